@@ -1,0 +1,105 @@
+"""Writing an SDS archive: `YEAR/NET/STA/CHAN.D/NET.STA.LOC.CHAN.D.YEAR.DAY`, in miniSEED."""
+
+import shutil
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from types import TracebackType
+
+from pymseed import MS3Record
+
+from daq import mseed
+from daq.blocks import Block, Channel
+from daq.disk import replacing
+from daq.times import DAY_NS, to_datetime
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """A stretch of one channel."""
+
+    channel: Channel
+    start_ns: int
+    end_ns: int
+
+    def days(self) -> range:
+        return range(self.start_ns // DAY_NS, (self.end_ns - 1) // DAY_NS + 1)
+
+
+def day_file(channel: Channel, day: int) -> Path:
+    """Where in an archive a channel's day lies. Days count from 1970."""
+    date = to_datetime(day * DAY_NS)
+    return Path(f"{date:%Y}", channel.network, channel.station, f"{channel.code}.D", f"{channel}.D.{date:%Y.%j}")
+
+
+class ArchiveWriter:
+    """Gathers blocks beside the archive, and moves them in when the `with` block succeeds.
+
+    What is written replaces whatever the archive held for the same channel and time, and the `superseded` spans are
+    erased. So writing a recording twice leaves it there once, and a day file is never seen half written.
+    """
+
+    def __init__(self, root: Path, superseded: Iterable[Span] = ()) -> None:
+        self._root = root
+        self._staging = root.with_name(f".{root.name}-staging")
+        self._superseded = list(superseded)
+        self._spans: dict[Channel, list[Span]] = defaultdict(list)
+
+    def __enter__(self) -> "ArchiveWriter":
+        shutil.rmtree(self._staging, ignore_errors=True)
+        self._staging.mkdir(parents=True)
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        try:
+            if error is None:
+                self._commit()
+        finally:
+            shutil.rmtree(self._staging)
+
+    @property
+    def spans(self) -> list[Span]:
+        """What has been written so far."""
+        return [span for spans in self._spans.values() for span in spans]
+
+    def write(self, block: Block) -> None:
+        span = Span(block.channel, block.start_ns, block.end_ns)
+        for day in span.days():
+            if len(part := block.between(day * DAY_NS, (day + 1) * DAY_NS)):
+                with (self._staging / day_file(block.channel, day).name).open("ab") as file:
+                    file.writelines(mseed.pack(part))
+        spans = self._spans[block.channel]
+        if spans and abs(block.position(spans[-1].end_ns)) < 0.5:
+            span = Span(block.channel, spans.pop().start_ns, block.end_ns)
+        spans.append(span)
+
+    def _commit(self) -> None:
+        erased = defaultdict(list)
+        for span in self._superseded + self.spans:
+            for day in span.days():
+                erased[day_file(span.channel, day)].append(span)
+        for name, spans in erased.items():
+            target, staged = self._root / name, self._staging / name.name
+            records = sorted([*_outside(target, spans), *_outside(staged, [])], key=lambda pair: pair[0])
+            if not records:
+                target.unlink(missing_ok=True)
+                continue
+            with replacing(target, scratch=self._staging) as partial, partial.open("wb") as file:
+                file.writelines(record for _, record in records)
+
+
+def _outside(path: Path, spans: list[Span]) -> Iterator[tuple[int, bytes]]:
+    """The start and bytes of each of a file's records, less the samples within the spans."""
+    if not path.exists():
+        return
+    for record in MS3Record.from_buffer(path.read_bytes()):
+        touching = [span for span in spans if span.start_ns <= record.endtime and record.starttime < span.end_ns]
+        if not touching:
+            yield record.starttime, record.record
+            continue
+        parts = [mseed.unpack(record)]
+        for span in touching:
+            halves = ((part.cut(0, part.index(span.start_ns)), part.cut(part.index(span.end_ns))) for part in parts)
+            parts = [half for pair in halves for half in pair if len(half)]
+        yield from ((part.start_ns, packed) for part in parts for packed in mseed.pack(part))

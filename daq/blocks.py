@@ -1,0 +1,103 @@
+"""What passes from every source to every later stage."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import Enum
+from typing import NamedTuple
+
+from daq.arrays import Samples
+from daq.times import SECOND_NS
+
+
+class Component(Enum):
+    VERTICAL = "vertical"
+    HORIZONTAL = "horizontal"
+    PRESSURE = "pressure"
+
+
+class Channel(NamedTuple):
+    network: str
+    station: str
+    location: str
+    code: str
+
+    def __str__(self) -> str:
+        return ".".join(self)
+
+    @property
+    def site(self) -> str:
+        """`NETWORK.STATION`, the name under which a station is counted."""
+        return f"{self.network}.{self.station}"
+
+    @property
+    def component(self) -> Component | None:
+        """What the channel senses, by its SEED code, or None if that is not ground motion or sound.
+
+        Ocean-bottom recorders call the vertical 3. A code that says nothing is taken as a vertical.
+        """
+        code = self.code.upper()
+        if len(code) == 3 and code[1] == "D":
+            return Component.PRESSURE if code[2] in "HG" else None
+        if len(code) == 3 and code[1] in "ACEFIKMOQRUVW":
+            return None
+        return Component.HORIZONTAL if len(code) <= 3 and code.endswith(tuple("NE12RTXY")) else Component.VERTICAL
+
+
+class Stream(NamedTuple):
+    """A channel at one nominal rate. Two rates under one code are two streams; 50 and 49.9986 Hz are one."""
+
+    channel: Channel
+    rate_hz: float
+
+    @classmethod
+    def nominal(cls, channel: Channel, rate_hz: float) -> "Stream":
+        return cls(channel, float(f"{rate_hz:.3g}"))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Block:
+    """Evenly spaced samples of one channel."""
+
+    channel: Channel
+    start_ns: int
+    rate_hz: float
+    samples: Samples
+    doubtful_time: bool = False
+    clock_corrected: bool = False
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    @property
+    def stream(self) -> Stream:
+        return Stream.nominal(self.channel, self.rate_hz)
+
+    @property
+    def end_ns(self) -> int:
+        """When the sample after the last is due."""
+        return self.time_ns(len(self))
+
+    def time_ns(self, index: float) -> int:
+        return self.start_ns + round(index * (SECOND_NS / self.rate_hz))
+
+    def position(self, time_ns: int) -> float:
+        """Where a time lies, in samples from the first."""
+        return (time_ns - self.start_ns) * self.rate_hz / SECOND_NS
+
+    def index(self, time_ns: int) -> int:
+        """How many of the samples lie before a time."""
+        return min(max(math.ceil(self.position(time_ns) - 1e-4), 0), len(self))
+
+    def cut(self, first: int, stop: int | None = None) -> "Block":
+        return replace(self, start_ns=self.time_ns(first), samples=self.samples[first:stop])
+
+    def between(self, start_ns: int, end_ns: int) -> "Block":
+        return self.cut(self.index(start_ns), self.index(end_ns))
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """Blocks, in order of time for each channel, and the promise that no sample before `complete_ns` is still to come."""
+
+    blocks: tuple[Block, ...]
+    complete_ns: int

@@ -1,0 +1,32 @@
+"""The errors that seisdeck raises on purpose. Each is meant to be shown to the user as it is."""
+
+from difflib import get_close_matches
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class SeisdeckError(Exception):
+    """A run failed for a reason that the message states."""
+
+
+class InputError(SeisdeckError):
+    """Something that the user supplied cannot be used. The message says where, why, and what to do."""
+
+    def __init__(self, cause: str, cure: str = "", path: Path | None = None, line: int | None = None) -> None:
+        place = "" if path is None else f"{path}: " if line is None else f"{path}, line {line}: "
+        super().__init__(f"{place}{cause}. {cure}".rstrip())
+        self.cause, self.cure, self.path, self.line = cause, cure, path, line
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known word nearest to a misspelt one, or else lists them all."""
+    options = sorted(known)
+    close = get_close_matches(word, options, n=1)
+    return f"Did you mean {close[0]!r}?" if close else f"Choose from: {listing(options, 30)}."
+
+
+def listing(words: Iterable[str], most: int = 12) -> str:
+    """Words joined for a message, cut short when there are many."""
+    items = list(words)
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest

@@ -1,0 +1,70 @@
+"""Blocks to and from miniSEED records."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+from pymseed import DataEncoding, MS3Record, nslc2sourceid, sourceid2nslc
+
+from daq.blocks import Block, Channel
+
+RECORD_BYTES = 4096
+_QUESTIONABLE_TIME = 0x02
+# libmseed's publication versions for the miniSEED 2 quality codes D and Q.
+_UNCORRECTED, _CORRECTED = 2, 3
+_STEIM2_LIMIT = 2**29
+
+
+@lru_cache(maxsize=4096)
+def channel_of(source_id: str) -> Channel:
+    """Raises ValueError for an id that is not the FDSN's."""
+    return Channel(*sourceid2nslc(source_id))
+
+
+def holds_samples(record: MS3Record) -> bool:
+    """False for a log or another record that is not a time series."""
+    return record.samplecnt > 0 and record.samprate > 0 and record.encoding != DataEncoding.TEXT
+
+
+def unpack(record: MS3Record) -> Block:
+    record.unpack_data()
+    return Block(
+        channel_of(record.sourceid),
+        record.starttime,
+        record.samprate,
+        record.np_datasamples.copy(),
+        doubtful_time=bool(record.flags & _QUESTIONABLE_TIME),
+        clock_corrected=record.pubversion == _CORRECTED,
+    )
+
+
+def fits_version_2(channel: Channel) -> bool:
+    """Whether miniSEED 2, which more programs read than 3, has room for these codes."""
+    return (
+        len(channel.network) <= 2
+        and len(channel.station) <= 5
+        and len(channel.location) <= 2
+        and len(channel.code) == 3
+    )
+
+
+def pack(block: Block) -> Iterator[bytes]:
+    """Records that hold the block's samples exactly: miniSEED 2 where its codes fit, Steim-2 where its values do."""
+    record = MS3Record(reclen=RECORD_BYTES)
+    network, station, location, code = block.channel
+    record.sourceid = nslc2sourceid(network, station, location, code if len(code) == 3 else f"__{code}")
+    record.formatversion = 2 if fits_version_2(block.channel) else 3
+    record.starttime = block.start_ns
+    record.samprate = block.rate_hz
+    record.flags = _QUESTIONABLE_TIME if block.doubtful_time else 0
+    record.pubversion = _CORRECTED if block.clock_corrected else _UNCORRECTED
+    samples = block.samples
+    if samples.dtype.kind in "iu":
+        compressible = int(samples.max()) - int(samples.min()) < _STEIM2_LIMIT
+        record.encoding = DataEncoding.STEIM2 if compressible else DataEncoding.INT32
+        return record.generate(np.ascontiguousarray(samples, np.int32), "i")
+    if samples.dtype.itemsize == 4:
+        record.encoding = DataEncoding.FLOAT32
+        return record.generate(np.ascontiguousarray(samples, np.float32), "f")
+    record.encoding = DataEncoding.FLOAT64
+    return record.generate(np.ascontiguousarray(samples, np.float64), "d")

@@ -1,0 +1,1 @@
+"""Where samples come from: everything in `daq` that reads a file or a device."""

@@ -1,0 +1,59 @@
+"""Making one forward-running stream of a channel's pieces, which may repeat, overlap or leave gaps."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from daq.blocks import Block, Stream
+
+
+class Stitcher:
+    """Takes each stream's blocks in order of their start, and drops samples whose time has been seen already."""
+
+    def __init__(self) -> None:
+        self.gaps: Counter[Stream] = Counter()
+        self.repeated_samples: Counter[Stream] = Counter()
+        self._due_ns: dict[Stream, int] = {}
+
+    def feed(self, block: Block) -> Block | None:
+        stream = block.stream
+        if (due_ns := self._due_ns.get(stream)) is not None:
+            early = block.position(due_ns)
+            if early < -0.5:
+                self.gaps[stream] += 1
+            elif early > 0.5:
+                repeated = min(math.ceil(early - 0.5), len(block))
+                self.repeated_samples[stream] += repeated
+                block = block.cut(repeated)
+        if not len(block):
+            return None
+        self._due_ns[stream] = block.end_ns
+        return block
+
+
+def joined(blocks: Iterable[Block], tolerance: float) -> list[Block]:
+    """Join each stream's consecutive blocks for as long as no sample's time moves by over `tolerance` samples."""
+    runs: list[list[Block]] = []
+    latest: dict[Stream, tuple[list[Block], int]] = {}
+    for block in blocks:
+        stream = block.stream
+        run, count = latest.get(stream, ([], 0))
+        if not (run and _continues(run[0], count, block, tolerance)):
+            run, count = [], 0
+            runs.append(run)
+        run.append(block)
+        latest[stream] = run, count + len(block)
+    return [
+        run[0] if len(run) == 1 else replace(run[0], samples=np.concatenate([b.samples for b in run])) for run in runs
+    ]
+
+
+def _continues(first: Block, count: int, block: Block, tolerance: float) -> bool:
+    return (
+        (block.doubtful_time, block.clock_corrected) == (first.doubtful_time, first.clock_corrected)
+        and abs(first.position(block.start_ns) - count) <= tolerance
+        and abs(first.position(block.end_ns) - count - len(block)) <= tolerance
+    )
