@@ -1,0 +1,102 @@
+"""Taking out of a channel what is not ground motion, before it can trigger.
+
+A few missing samples, a NaN or a lone wild sample are bridged by a straight line. A long run of one value is a gap that
+someone filled, and becomes a gap again. A verdict needs a little of what follows, so the newest samples wait.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from daq.arrays import Floats, Mask, kernel, true_runs
+from daq.blocks import Block
+
+LONGEST_BRIDGE = 5  # samples
+_FLAT_SAMPLES = 100  # longer than any clipped crest
+_SPIKE_REACH = 6
+# A band-limited signal cannot leave its neighbours by this many times their own steps and be back in the next sample.
+_SPIKE_RATIO = 20.0
+_HELD = LONGEST_BRIDGE + _SPIKE_REACH + 2
+
+
+class Cleaner:
+    """One stream's filter. It gives float blocks, in which every sample is usable."""
+
+    def __init__(self) -> None:
+        self.bridged_samples = 0
+        self._tail: Block | None = None  # raw samples: some already given out, then those held back
+        self._given = 0
+
+    @property
+    def held_from_ns(self) -> int | None:
+        return self._tail.time_ns(self._given) if self._tail else None
+
+    def waits_at(self, complete_ns: int) -> bool:
+        """Whether what is held could still be continued, given that nothing before `complete_ns` is to come."""
+        return self._tail is not None and self._tail.position(complete_ns) - len(self._tail) < LONGEST_BRIDGE + 0.5
+
+    def feed(self, block: Block) -> list[Block]:
+        out = [] if self.waits_at(block.start_ns) else self.flush()
+        earlier = np.empty(0)
+        if self._tail:
+            missing = max(round(self._tail.position(block.start_ns)) - len(self._tail), 0)
+            earlier = np.append(self._tail.samples, np.full(missing, np.nan))
+        samples = np.concatenate([earlier, block.samples], dtype=np.float64)
+        raw = replace(block, start_ns=block.time_ns(-len(earlier)), samples=samples)
+        # A run of one value that reaches the end may yet turn out to be a filled gap.
+        last = samples[-_FLAT_SAMPLES:]
+        repeats = int(np.argmax(last[::-1] != last[-1]))
+        stop = max(len(raw) - repeats - _HELD, self._given)
+        out += self._usable(raw, stop)
+        first = max(stop - _FLAT_SAMPLES - _HELD, 0)
+        self._tail = replace(raw, start_ns=raw.time_ns(first), samples=samples[first:].copy())
+        self._given = stop - first
+        return out
+
+    def flush(self) -> list[Block]:
+        out = self._usable(self._tail, len(self._tail)) if self._tail else []
+        self._tail, self._given = None, 0
+        return out
+
+    def _usable(self, raw: Block, stop: int) -> list[Block]:
+        samples, bridged = _repaired(raw.samples)
+        self.bridged_samples += int(np.count_nonzero(bridged[self._given : stop]))
+        fresh = replace(raw, samples=samples).cut(self._given, stop)
+        return [fresh.cut(first, end) for first, end in true_runs(np.isfinite(fresh.samples))]
+
+
+@kernel
+def _is_spike(x: Floats, i: int) -> bool:
+    leap = min(abs(x[i] - x[i - 1]), abs(x[i] - x[i + 1]))
+    if not leap > _SPIKE_RATIO * abs(x[i + 1] - x[i - 1]):
+        return False
+    steps = 0.0
+    for k in range(1, _SPIKE_REACH):
+        steps = max(steps, abs(x[i - k] - x[i - k - 1]), abs(x[i + k] - x[i + k + 1]))
+    return bool(leap > _SPIKE_RATIO * (steps if steps > 0 else 1.0))  # among equal neighbours, one count is no spike
+
+
+@kernel
+def _repaired(raw: Floats) -> tuple[Floats, Mask]:
+    """The samples with NaN for those that are unusable, and which were bridged."""
+    count = len(raw)
+    out, bridged = np.empty(count), np.zeros(count, np.bool_)
+    run_start = 0
+    for i in range(count):
+        inner = _SPIKE_REACH <= i < count - _SPIKE_REACH
+        out[i] = np.nan if not np.isfinite(raw[i]) or (inner and _is_spike(raw, i)) else raw[i]
+        if raw[i] != raw[run_start]:
+            run_start = i
+        elif i - run_start >= _FLAT_SAMPLES - 1:
+            for k in range(run_start if i - run_start == _FLAT_SAMPLES - 1 else i, i + 1):
+                out[k] = np.nan
+    last_good = -1
+    for i in range(count):
+        if np.isnan(out[i]):
+            continue
+        if last_good >= 0 and 1 < i - last_good <= LONGEST_BRIDGE + 1:
+            for k in range(last_good + 1, i):
+                out[k] = out[last_good] + (out[i] - out[last_good]) * (k - last_good) / (i - last_good)
+                bridged[k] = True
+        last_good = i
+    return out, bridged

@@ -1,0 +1,103 @@
+"""The network cross-reference: from single stations' triggers to the schedule of windows worth looking at."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from daq.times import FOREVER_NS, nanoseconds
+from detect.settings import WindowSettings
+from detect.trigger import Trigger
+
+Interval = tuple[int, int]
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """An entry of the schedule. See `Detection` for what it owns."""
+
+    start_ns: int
+    end_ns: int
+    owns_from_ns: int
+    owns_to_ns: int
+    triggered: tuple[str, ...]
+    final: bool
+
+
+def united(intervals: Iterable[Interval], within_ns: int = 0) -> list[Interval]:
+    """The intervals in order, with those that overlap or come within `within_ns` of each other made one."""
+    out: list[Interval] = []
+    for start, end in sorted(intervals):
+        if out and start <= out[-1][1] + within_ns:
+            out[-1] = out[-1][0], max(out[-1][1], end)
+        else:
+            out.append((start, end))
+    return out
+
+
+def coincidences(triggers: Iterable[Trigger], settings: WindowSettings) -> list[Interval]:
+    """Where enough stations' extended triggers overlap, the time that those triggers span.
+
+    A span reaches at most `pre + post` beyond the overlap, or one station stuck on would stretch it without limit.
+    """
+    pre, post = nanoseconds(settings.pre_s), nanoseconds(settings.post_s)
+    by_site = defaultdict(list)
+    for trigger in triggers:
+        by_site[trigger.channel.site].append((trigger.start_ns - pre, trigger.end_ns + post))
+    extended = [interval for intervals in by_site.values() for interval in united(intervals)]
+    steps = sorted((time, ends, interval) for interval in extended for ends, time in enumerate(interval))
+    spans, active, start = [], list[Interval](), 0
+    for time, ends, interval in steps:
+        if not ends:
+            active.append(interval)
+            if len(active) == settings.min_stations:
+                start = max(min(begin for begin, _ in active), time - pre - post)
+        else:
+            if len(active) == settings.min_stations:
+                spans.append((start, min(max(end for _, end in active), time + pre + post)))
+            active.remove(interval)
+    return united(spans, nanoseconds(settings.merge_s))
+
+
+class CrossReference:
+    """Turns triggers into windows as time passes, and says when a window can no longer change."""
+
+    def __init__(self, settings: WindowSettings) -> None:
+        self._settings = settings
+        self._triggers: list[Trigger] = []
+        self._done_ns = -FOREVER_NS  # no open or future window owns any time before this
+        self._overlap_ns = nanoseconds(settings.overlap_s)
+        self._reach_ns = nanoseconds(settings.pre_s + settings.post_s)
+
+    @property
+    def needed_from_ns(self) -> int:
+        """No open or future window starts before this."""
+        return self._done_ns - self._overlap_ns
+
+    def advance(self, ended: Sequence[Trigger], still_on: Sequence[Trigger], settled_ns: int) -> list[Window]:
+        """Every window that is open or has just become final. All triggering before `settled_ns` must be known."""
+        self._triggers += ended
+        triggers = [*self._triggers, *still_on]
+        # No later trigger can start a window, or lengthen an overlap, that reaches back before this.
+        horizon_ns = settled_ns - nanoseconds(self._settings.pre_s) - self._reach_ns
+        merge_ns = nanoseconds(self._settings.merge_s)
+        windows: list[Window] = []
+        for start, end in coincidences(triggers, self._settings):
+            if end > self._done_ns and start < settled_ns:
+                windows += self._parts(start, end, end + merge_ns < horizon_ns, horizon_ns, triggers)
+        self._done_ns = max(self._done_ns, min([horizon_ns, *(w.owns_from_ns for w in windows if not w.final)]))
+        oldest_ns = self.needed_from_ns - 3 * self._reach_ns - merge_ns
+        self._triggers = [trigger for trigger in self._triggers if trigger.end_ns >= oldest_ns]
+        return windows
+
+    def _parts(self, start: int, end: int, closed: bool, horizon_ns: int, triggers: list[Trigger]) -> list[Window]:
+        """A span as windows of limited length. Those that were final before are left out."""
+        longest_ns, parts = nanoseconds(self._settings.longest_s), []
+        for owns_from in range(max(start, self._done_ns), end, longest_ns):
+            owns_to = min(owns_from + longest_ns, end)
+            first, last = max(start, owns_from - self._overlap_ns), min(end, owns_to + self._overlap_ns)
+            sites = {t.channel.site for t in triggers if t.start_ns < last and t.end_ns > first}
+            final = closed or (last < end and last < horizon_ns)
+            parts.append(Window(first, last, owns_from, owns_to, tuple(sorted(sites)), final))
+            if final:
+                self._done_ns = owns_to
+        return parts
