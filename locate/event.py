@@ -1,0 +1,108 @@
+"""Picks, and the earthquakes that are made of them."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from daq.errors import SeisdeckError
+from detect.detection import Onset
+
+Phase = Literal["P", "S"]
+
+
+class NotLocatedError(SeisdeckError):
+    """These picks give no hypocentre. The message is the reason."""
+
+
+@dataclass(frozen=True, slots=True)
+class Pick:
+    site: str  # NETWORK.STATION
+    phase: Phase
+    time_ns: int
+    uncertainty_s: float
+    location: str = ""
+    channel: str = ""
+    polarity: int = 0
+    duration_s: float | None = None  # from the station's first pick to the end of the coda
+    doubtful_time: bool = False
+
+    @classmethod
+    def of(cls, onset: Onset, phase: Phase) -> "Pick":
+        """An onset, taken to be this phase."""
+        polarity = onset.polarity if phase == "P" else 0
+        return cls(
+            onset.site,
+            phase,
+            onset.time_ns,
+            onset.uncertainty_s,
+            onset.location,
+            onset.channel,
+            polarity,
+            None,
+            onset.doubtful_time,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    """A pick as its event explains it."""
+
+    pick: Pick
+    residual_s: float  # observed less predicted
+    weight: float  # 1, falling towards 0 for an outlier
+    distance_km: float
+    azimuth_deg: float  # from the epicentre to the station
+    takeoff_deg: float  # from straight down
+
+    @property
+    def used(self) -> bool:
+        return self.weight >= 0.25
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """An earthquake. Its errors are one standard deviation."""
+
+    id: str
+    time_ns: int
+    latitude: float
+    longitude: float
+    depth_km: float  # below sea level
+    covariance: tuple[tuple[float, ...], ...]  # of north, east and depth in km, and time in s
+    rank: int  # how many of those four the picks resolve better than the prior does
+    rms_s: float
+    gap_deg: float
+    quality: str  # A to D
+    flags: tuple[str, ...]
+    arrivals: tuple[Arrival, ...]
+    magnitude: float | None = None
+    magnitude_type: str = ""
+
+    @property
+    def time_error_s(self) -> float:
+        return math.sqrt(self.covariance[3][3])
+
+    @property
+    def depth_error_km(self) -> float:
+        return math.sqrt(self.covariance[2][2])
+
+    @property
+    def ellipse(self) -> tuple[float, float, float]:
+        """The epicentre's error: the long and short semi-axes in km, and the long one's azimuth in degrees."""
+        variances, axes = np.linalg.eigh(np.array(self.covariance)[:2, :2])
+        minor, major = np.sqrt(np.maximum(variances, 0)).tolist()
+        return major, minor, math.degrees(math.atan2(axes[1, 1], axes[0, 1])) % 180
+
+    @property
+    def used_arrivals(self) -> list[Arrival]:
+        return [arrival for arrival in self.arrivals if arrival.used]
+
+    @property
+    def station_count(self) -> int:
+        return len({arrival.pick.site for arrival in self.used_arrivals})
+
+    @property
+    def nearest_km(self) -> float:
+        return min(arrival.distance_km for arrival in self.used_arrivals or self.arrivals)
