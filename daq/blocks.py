@@ -97,7 +97,7 @@ class Block:
 
 @dataclass(frozen=True, slots=True)
 class Batch:
-    """Blocks, in order of time for each channel, and the promise that no sample before `complete_ns` is still to come."""
+    """Blocks, in order of time for each channel, and the promise that nothing before `complete_ns` is to come."""
 
     blocks: tuple[Block, ...]
     complete_ns: int

@@ -32,7 +32,7 @@ class Clock:
         return _converted(reference_ns, self.reference_ns, self.instrument_ns)
 
     def covers(self, instrument_ns: Integers) -> Mask:
-        return (self.instrument_ns[0] <= instrument_ns) & (instrument_ns <= self.instrument_ns[-1])
+        return (instrument_ns >= int(self.instrument_ns[0])) & (instrument_ns <= int(self.instrument_ns[-1]))
 
     def retimed(self, block: Block) -> Block:
         """The same samples with a corrected start and rate."""

@@ -1,7 +1,7 @@
 """The errors that seisdeck raises on purpose. Each is meant to be shown to the user as it is."""
 
-from difflib import get_close_matches
 from collections.abc import Iterable
+from difflib import get_close_matches
 from pathlib import Path
 
 

@@ -42,10 +42,9 @@ class WaveformFiles:
     def __init__(
         self,
         paths: Iterable[Path],
-        clocks: Mapping[str, Clock] | None = None,
         on_problem: Callable[[InputError], None] = lambda problem: None,
     ) -> None:
-        self._clocks = clocks or {}
+        self._clocks: Mapping[str, Clock] = {}
         self._on_problem = on_problem
         self._reported: set[str] = set()
         self.stitcher = Stitcher()
@@ -62,9 +61,13 @@ class WaveformFiles:
         for problem in unreadable:
             self._complain(problem)
         self.files_read, self.files_unreadable = len(files) - len(unreadable), len(unreadable)
-        self._chunks = sorted(map(self._retimed, chunks), key=lambda chunk: chunk.start_ns)
-        self._extents_ns = np.array([(chunk.start_ns, chunk.end_ns) for chunk in self._chunks])
         self.streams: set[Stream] = {stream for chunk in chunks for stream in chunk.streams}
+        self._index(chunks)
+
+    def correct_clocks(self, clocks: Mapping[str, Clock]) -> None:
+        """From now on, give these stations' samples corrected times, unless their records say that this was done."""
+        self._clocks = clocks
+        self._index(map(self._widened, self._chunks))
 
     def spans(self) -> list[tuple[int, int]]:
         """The stretches of time in which some channel has data, short gaps apart."""
@@ -100,13 +103,20 @@ class WaveformFiles:
 
     def _load(self, chunk: Chunk) -> list[Block]:
         return [
-            clock.retimed(block) if (clock := self._clocks.get(block.channel.site)) else block
+            clock.retimed(block)
+            if not block.clock_corrected and (clock := self._clocks.get(block.channel.site))
+            else block
             for block in chunk.load()
             if block.stream in self.streams
         ]
 
-    def _retimed(self, chunk: Chunk) -> Chunk:
-        clocks = [self._clocks.get(stream.channel.site) for stream in chunk.streams]
+    def _index(self, chunks: Iterable[Chunk]) -> None:
+        self._chunks = sorted(chunks, key=lambda chunk: chunk.start_ns)
+        self._extents_ns = np.array([(chunk.start_ns, chunk.end_ns) for chunk in self._chunks])
+
+    def _widened(self, chunk: Chunk) -> Chunk:
+        """The chunk with times that hold its samples, corrected or not."""
+        clocks = [None, *(self._clocks.get(stream.channel.site) for stream in chunk.streams)]
         times = [clock.to_reference(t) if clock else t for clock in clocks for t in (chunk.start_ns, chunk.end_ns)]
         return replace(chunk, start_ns=min(times), end_ns=max(times))
 

@@ -135,7 +135,7 @@ def _divide(train: Train, agreements: list[_Agreement], layout: Layout) -> list[
         """Running evidence that the slots from `first` follow this agreement's count; its first value is zero."""
         seen, sent = train.symbols[first:stop], layout.symbols(agreement.origin + first, stop - first)
         wrong = np.where(sent == UNKNOWN, seen == MARKER, seen != sent) & (seen != UNKNOWN)
-        return np.r_[0.0, np.cumsum(np.where(wrong, -_CONTRADICTION, seen != UNKNOWN))]
+        return np.append(0.0, np.cumsum(np.where(wrong, -_CONTRADICTION, seen != UNKNOWN)))
 
     def best(evidence: Floats, last: bool) -> int:
         return int(np.flatnonzero(evidence == evidence.max())[-1 if last else 0])

@@ -1,0 +1,39 @@
+"""The `seisdeck` command. Each subcommand imports what it needs when it runs, so that `--help` is instant."""
+
+import sqlite3
+import sys
+
+import typer
+
+from daq.errors import InputError, SeisdeckError
+from ops.cli import results, simulation, waveforms
+
+app = typer.Typer(
+    help="From a seismic array's raw signal, on tape or in files, to a located earthquake catalogue.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    simulation.demo,
+    simulation.simulate,
+    waveforms.process,
+    waveforms.digitize,
+    waveforms.detect,
+    waveforms.pick,
+    results.locate,
+    results.locator,
+    results.export,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    """Exit with 0 for success, 1 for a failed run, and 2 for bad usage or input."""
+    try:
+        app(prog_name="seisdeck")
+    except (SeisdeckError, OSError, sqlite3.OperationalError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,46 @@
+"""What the subcommands share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from daq.errors import InputError
+
+if TYPE_CHECKING:
+    from ops.config import Config
+    from ops.metrics import Metrics
+
+Waveforms = Annotated[list[Path], Argument(metavar="WAVEFORMS...", help="Files, folders or an SDS archive.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The result folder.")]
+Stations = Annotated[Path | None, Option(metavar="FILE", help="Station table (CSV or StationXML).")]
+Model = Annotated[Path | None, Option(metavar="FILE", help="Velocity model (CSV).")]
+Clock = Annotated[
+    Path | None, Option(metavar="FILE", help="Comparisons of the recorders' clocks with true time (CSV).")
+]
+ConfigFile = Annotated[Path | None, Option("--config", metavar="FILE", help="Settings (TOML); none are needed.")]
+
+
+def check_output_file(path: Path) -> None:
+    if path.is_dir():
+        raise InputError("this is a folder", "Give --out the name of a file.", path)
+
+
+@contextmanager
+def command(config_file: Path | None, stages: list[str], **paths: Path | None) -> Iterator[tuple["Config", "Metrics"]]:
+    """The configuration, with paths from the command line taking precedence, and the metrics. Ends with the funnel."""
+    import logging
+
+    from ops.config import read_config
+    from ops.console import funnel, show_messages
+    from ops.metrics import Metrics
+
+    show_messages()
+    config = read_config(config_file).model_copy(update={key: path for key, path in paths.items() if path})
+    metrics = Metrics()
+    with metrics.served(config.metrics.host, config.metrics.port):
+        yield config, metrics
+    if stages:
+        logging.getLogger(__name__).info("\n%s", funnel(metrics, stages))

@@ -1,0 +1,52 @@
+"""The subcommands that make their own data."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ops.cli.common import command
+from ops.cli.waveforms import DETECTING
+
+
+class Medium(StrEnum):
+    MSEED = "mseed"
+    TAPES = "tapes"
+    BOTH = "both"
+
+
+def demo(out: Annotated[Path, Option(metavar="DIR", help="The result folder.")] = Path("demo")) -> None:
+    """Locate a simulated ocean-bottom array's earthquakes from its tapes."""
+    from ops.jobs import demo as job
+
+    with command(None, ["tapes", *DETECTING, "picks", "events"]) as (_, metrics):
+        table = job.demo(out, metrics)
+    print(f"\n{table}")
+
+
+def simulate(
+    out: Annotated[Path, Option(metavar="DIR", help="A new folder for the simulation.")],
+    medium: Annotated[Medium, Option("--format", case_sensitive=False, help="What to write.")] = Medium.BOTH,
+    minutes: Annotated[float, Option(min=3, max=100_000, help="Length of the recording.")] = 30,
+    events: Annotated[int, Option(min=0, max=100_000, help="Number of earthquakes.")] = 12,
+    speed: Annotated[float, Option(min=1, max=700, help="Tapes: nominal ratio of playback to recording.")] = 320,
+    wow: Annotated[float, Option(min=0, max=0.1, help="Tapes: how far the speed wanders, as a share.")] = 0.014,
+    seed: Annotated[int, Option(min=0, help="The same seed gives the same simulation.")] = 0,
+) -> None:
+    """Write a simulated array with known earthquakes."""
+    from ops.console import progress
+    from ops.simulate.files import write_tables, write_tapes, write_waveforms
+    from ops.simulate.scene import kuril_scene
+
+    scene = kuril_scene(60 * minutes, events, seed)
+    write_tables(scene, out)
+    tables = f"--stations {out / 'stations.csv'} --model {out / 'model.csv'} --out result"
+    if medium is not Medium.TAPES:
+        with progress("simulating waveforms") as advance:
+            write_waveforms(scene, out, advance)
+        print(f"Try: seisdeck process {out / 'waveforms'} {tables}")
+    if medium is not Medium.MSEED:
+        with progress("simulating tapes") as advance:
+            write_tapes(scene, out, speed, wow, advance)
+        print(f"Try: seisdeck process --tapes {out / 'tapes.csv'} --clock {out / 'clock.csv'} {tables}")

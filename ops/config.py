@@ -1,0 +1,197 @@
+"""The configuration file. Every key is optional; one left out follows from the array and its sample rate."""
+
+import json
+import tomllib
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from daq.disk import read_text, replacing
+from daq.errors import InputError, suggestion
+from detect.settings import DetectorSettings, cassette_preset, default_settings
+from locate.settings import AssociationSettings, Estimator, InversionSettings, MagnitudeSettings
+
+EMBEDDED = "embedded"
+_Positive = Annotated[float, Field(gt=0, le=1e6)]
+_NotNegative = Annotated[float, Field(ge=0, le=1e6)]
+_Count = Annotated[int, Field(ge=1)]
+_Port = Annotated[int, Field(ge=0, le=65535)]
+_File = Annotated[Path, Field(strict=False)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    def given(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True, exclude={"preset"})
+
+
+class Input(_Section):
+    block_s: Annotated[float, Field(ge=1e-3, le=86_400)] | None = None
+
+
+class Tape(_Section):
+    rate_hz: Annotated[float, Field(ge=1, le=10_000)] = 100.0
+
+
+class Trigger(_Section):
+    preset: Literal["default", "cassette"] = "default"
+    highpass_hz: _Positive | None = None
+    lowpass_hz: _NotNegative | None = None
+    envelope_s: _Positive | None = None
+    sta_s: _Positive | None = None
+    lta_s: _Positive | None = None
+    triggered_lta_s: _NotNegative | None = None
+    on: Annotated[float, Field(gt=1)] | None = None
+    off: _Positive | None = None
+    hold_s: _NotNegative | None = None
+    min_duration_s: _NotNegative | None = None
+    warm_up_s: _NotNegative | None = None
+
+
+class CrossReference(_Section):
+    min_stations: _Count | None = None
+    pre_s: _NotNegative | None = None
+    post_s: _NotNegative | None = None
+    merge_s: _NotNegative | None = None
+    longest_s: Annotated[float, Field(ge=1, le=86_400)] | None = None
+    overlap_s: _NotNegative | None = None
+
+
+class Picker(_Section):
+    time_scale: Annotated[float, Field(ge=1e-3, le=1e3)] | None = None
+    threshold: _Positive | None = None
+
+
+class Association(_Section):
+    min_stations: Annotated[int, Field(ge=2)] | None = None
+    min_picks: Annotated[int, Field(ge=3)] | None = None
+    min_score: _NotNegative | None = None
+
+
+class Location(_Section):
+    estimator: Estimator | None = None
+    plain: bool | None = None
+    model_error: Annotated[float, Field(ge=0, le=1)] | None = None
+    search_radius_km: Annotated[float, Field(gt=0, le=5000)] | None = None
+    search_depth_km: Annotated[float, Field(ge=-10, le=1000)] | None = None
+
+
+class Magnitude(_Section):
+    a: float | None = None
+    b: float | None = None
+
+
+class Mqtt(_Section):
+    broker: Annotated[str, Field(pattern=r"^[\w.:-]+$")] | None = None
+    port: _Port | None = None
+    patience_s: _Positive = 30.0
+
+
+class Metrics(_Section):
+    port: _Port | None = None
+    host: str = "127.0.0.1"
+
+
+class Config(_Section):
+    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")] = "array"  # it becomes part of topics
+    stations: _File | None = None
+    model: _File | None = None
+    out: _File | None = None
+    input: Input = Input()
+    tape: Tape = Tape()
+    trigger: Trigger = Trigger()
+    cross_reference: CrossReference = CrossReference()
+    picker: Picker = Picker()
+    association: Association = Association()
+    location: Location = Location()
+    magnitude: Magnitude = Magnitude()
+    mqtt: Mqtt = Mqtt()
+    metrics: Metrics = Metrics()
+
+    def detector_settings(self, rate_hz: float, stations: int, aperture_km: float | None) -> DetectorSettings:
+        settings = default_settings(rate_hz, stations, aperture_km, self.picker.time_scale)
+        if self.trigger.preset == "cassette":
+            settings = cassette_preset(settings)
+        trigger = self.trigger.given()
+        if "on" in trigger:
+            trigger.setdefault("off", trigger["on"] * settings.trigger.off / settings.trigger.on)
+        return DetectorSettings(
+            replace(settings.trigger, **trigger),
+            replace(settings.window, **self.cross_reference.given()),
+            replace(settings.picker, **self.picker.given()),
+        )
+
+    def association_settings(self) -> AssociationSettings:
+        return AssociationSettings(**self.association.given())
+
+    def inversion_settings(self) -> InversionSettings:
+        return InversionSettings(**self.location.given())
+
+    def magnitude_settings(self) -> MagnitudeSettings:
+        return MagnitudeSettings(**self.magnitude.given())
+
+    def required(self, key: Literal["stations", "model", "out"], given: Path | None = None) -> Path:
+        """The path from the command line, or else from the configuration."""
+        path: Path | None = given or getattr(self, key)
+        if path is None:
+            raise InputError(f"no {key} path was given", f'Pass --{key}, or set {key} = "..." in the configuration.')
+        return path
+
+
+def read_config(path: Path | None) -> Config:
+    """The defaults if there is no file. Paths in a file start from its folder."""
+    if path is None:
+        return Config()
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        config = Config.model_validate(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"this is not valid TOML: {error}", "Text needs quotation marks, and decimals a point.", path
+        ) from None
+    except ValidationError as error:
+        problem = error.errors()[0]
+        keys = [str(key) for key in problem["loc"]]
+        if problem["type"] == "extra_forbidden":
+            cause, cure = f"there is no setting {'.'.join(keys)}", _nearest_setting(keys)
+        else:
+            cause, cure = f"{'.'.join(keys)} is {problem['input']!r}", f"{problem['msg']}."
+        raise InputError(cause, cure, path, _line_of(text, keys)) from None
+    paths = {key: path.parent / value.expanduser() for key, value in config if isinstance(value, Path)}
+    return config.model_copy(update=paths)
+
+
+def _nearest_setting(keys: list[str]) -> str:
+    sections = {name: type(value).model_fields for name, value in Config() if isinstance(value, _Section)}
+    if homes := [f"[{name}]" for name, fields in sections.items() if keys[-1] in fields]:
+        return f"It belongs under {' or '.join(homes)}."
+    if keys[-1] in Config.model_fields:
+        return "It belongs at the top of the file, above every [section]."
+    return suggestion(keys[-1], sections[keys[0]] if len(keys) > 1 else Config.model_fields)
+
+
+def _line_of(text: str, keys: list[str]) -> int | None:
+    wanted = list(keys)
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.split("#")[0].split("=")[0].strip(" \t[]\"'") == wanted[0]:
+            wanted.pop(0)
+            if not wanted:
+                return number
+    return None
+
+
+def save_settings(path: Path, sections: dict[str, Any]) -> None:
+    """Write the settings in force, each section from its dataclass, as a file that `--config` accepts."""
+    lines = ["# The settings in force in the last run. Edit a copy and pass it with --config."]
+    for name, settings in sections.items():
+        values = settings.given() if isinstance(settings, _Section) else asdict(settings)
+        lines += [
+            "",
+            f"[{name}]",
+            *(f"{key} = {json.dumps(value)}" for key, value in values.items() if value is not None),
+        ]
+    with replacing(path) as partial:
+        partial.write_text("\n".join(lines) + "\n", encoding="utf-8")

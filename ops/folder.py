@@ -1,0 +1,87 @@
+"""A result folder: where each thing lies in it, and the tables that are written from its catalogue."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from daq.errors import InputError
+from daq.tables import write_table
+from daq.times import format_time
+from ops.catalog import Catalog
+from ops.formats.picks import write_picks
+from ops.formats.tables import write_catalog, write_schedule, write_triggers
+from ops.tape_report import TapeIndex
+
+
+@dataclass(frozen=True, slots=True)
+class ResultFolder:
+    root: Path
+
+    @property
+    def archive(self) -> Path:
+        return self.root / "archive"
+
+    @property
+    def records(self) -> Path:
+        return self.root / "events"
+
+    @property
+    def tape_reports(self) -> Path:
+        return self.root / "tapes"
+
+    @property
+    def settings(self) -> Path:
+        return self.root / "settings.toml"
+
+    @property
+    def outbox(self) -> Path:
+        return self.root / "outbox.sqlite"
+
+    @contextmanager
+    def claimed(self) -> Iterator["ResultFolder"]:
+        """Make the folder, and keep other runs out of it. SQLite's lock works everywhere, and dies with its process."""
+        try:
+            self.root.mkdir(parents=True, exist_ok=True)
+            lock = sqlite3.connect(self.root / ".lock", timeout=0)
+        except (OSError, sqlite3.OperationalError):
+            raise InputError("cannot be made into a result folder", "Choose another --out.", self.root) from None
+        with closing(lock):
+            try:
+                lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+            except sqlite3.OperationalError:
+                raise InputError(
+                    "another seisdeck is writing here", "Wait for it, or choose another --out.", self.root
+                ) from None
+            yield self
+
+    def guard(self, *inputs: Path | None) -> None:
+        """Refuse to write a table over a file that seisdeck did not write, or over this run's own input."""
+        ours = (self.root / "catalog.sqlite").exists()
+        for name in ("catalog.csv", "picks.csv", "unlocated.csv", "triggers.csv", "schedule.csv", "settings.toml"):
+            path = self.root / name
+            if path.exists() and (
+                not ours or any(given and given.exists() and path.samefile(given) for given in inputs)
+            ):
+                raise InputError(
+                    "the results would overwrite this file", "Choose another --out, or work from a copy.", path
+                )
+
+    def catalog(self, read_only: bool = False) -> closing[Catalog]:
+        path = self.root / "catalog.sqlite"
+        if read_only and not path.is_file():
+            raise InputError(
+                "there is no catalog.sqlite in it", "Give the --out folder of process or locate.", self.root
+            )
+        return closing(Catalog(path, read_only))
+
+    def write_detections(self, catalog: Catalog) -> None:
+        write_triggers(self.root / "triggers.csv", catalog.triggers(), TapeIndex(self.tape_reports).find)
+        write_schedule(self.root / "schedule.csv", catalog.schedule())
+
+    def write_events(self, catalog: Catalog) -> None:
+        write_catalog(self.root / "catalog.csv", catalog.events())
+        write_picks(self.root / "picks.csv", ((e.id, arrival) for e in catalog.events() for arrival in e.arrivals))
+        failures = ((name, format_time(start_ns), reason) for name, start_ns, reason in catalog.failures())
+        write_table(self.root / "unlocated.csv", ("id", "time", "reason"), failures)

@@ -1,0 +1,8 @@
+"""Users' event ids where only some characters are allowed."""
+
+import re
+
+
+def id_as_name(event_id: str) -> str:
+    """An id that is safe in a file name and a QuakeML id. Each other byte becomes `~` and its code, so none collide."""
+    return re.sub(rb"^\.|[^A-Za-z0-9._-]", lambda match: b"~%02X" % match[0][0], event_id.encode()).decode()

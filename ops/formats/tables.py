@@ -1,0 +1,83 @@
+"""The catalogue, the trigger list and the schedule as CSV."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from daq.tables import write_table
+from daq.times import SECOND_NS, format_time
+from detect.trigger import Trigger
+from locate.event import Event
+from ops.catalog import Scheduled
+
+_CATALOG: dict[str, Callable[[Event], object]] = {
+    "event_id": lambda event: event.id,
+    "time": lambda event: format_time(event.time_ns),
+    "latitude": lambda event: f"{event.latitude:.6f}",
+    "longitude": lambda event: f"{event.longitude:.6f}",
+    "depth_km": lambda event: f"{event.depth_km:.4f}",
+    "magnitude": lambda event: event.magnitude,
+    "magnitude_type": lambda event: event.magnitude_type,
+    "time_error_s": lambda event: f"{event.time_error_s:.4f}",
+    "major_error_km": lambda event: f"{event.ellipse[0]:.4f}",
+    "minor_error_km": lambda event: f"{event.ellipse[1]:.4f}",
+    "major_azimuth_deg": lambda event: f"{event.ellipse[2]:.1f}",
+    "depth_error_km": lambda event: f"{event.depth_error_km:.4f}",
+    "rms_s": lambda event: f"{event.rms_s:.4f}",
+    "pick_count": lambda event: len(event.used_arrivals),
+    "station_count": lambda event: event.station_count,
+    "gap_deg": lambda event: f"{event.gap_deg:.1f}",
+    "nearest_km": lambda event: f"{event.nearest_km:.3f}",
+    "quality": lambda event: event.quality,
+    "flags": lambda event: " ".join(event.flags),
+}
+_TRIGGERS = (
+    "number",
+    "network",
+    "station",
+    "location",
+    "channel",
+    "start",
+    "duration_s",
+    "peak",
+    "integral",
+    "lta_start",
+    "lta_end",
+    "cut_short",
+    "tape",
+    "tape_position_s",
+    "tape_rate_hz",
+)
+_SCHEDULE = ("detection_id", "start", "length_s", "station_count", "stations", "onsets", "events", "reason")
+
+
+def write_catalog(path: Path, events: Iterable[Event]) -> None:
+    write_table(path, list(_CATALOG), ([cell(event) for cell in _CATALOG.values()] for event in events))
+
+
+def write_triggers(
+    path: Path, triggers: Iterable[Trigger], on_tape: Callable[[Trigger], tuple[str, float, float] | None]
+) -> None:
+    """`on_tape` gives a trigger's capture, its position there in seconds, and the measured sample rate."""
+
+    def row(number: int, trigger: Trigger) -> tuple[object, ...]:
+        times = format_time(trigger.start_ns), f"{(trigger.end_ns - trigger.start_ns) / SECOND_NS:.3f}"
+        sizes = (f"{value:.5g}" for value in (trigger.peak, trigger.integral, trigger.lta_start, trigger.lta_end))
+        return number, *trigger.channel, *times, *sizes, int(trigger.cut_short), *(on_tape(trigger) or (None,) * 3)
+
+    write_table(path, _TRIGGERS, (row(number, trigger) for number, trigger in enumerate(triggers, 1)))
+
+
+def write_schedule(path: Path, windows: Iterable[Scheduled]) -> None:
+    def row(window: Scheduled) -> tuple[object, ...]:
+        times = format_time(window.start_ns), f"{(window.end_ns - window.start_ns) / SECOND_NS:.3f}"
+        return (
+            window.id,
+            *times,
+            len(window.stations),
+            " ".join(window.stations),
+            window.onsets,
+            window.events,
+            window.reason,
+        )
+
+    write_table(path, _SCHEDULE, map(row, windows))

@@ -1,0 +1,76 @@
+"""Waveform files made ready for the detector: which channels are used, and the settings that suit them."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from statistics import median_low
+
+from daq.blocks import Batch, Stream
+from daq.errors import InputError, listing
+from daq.sources.files import WaveformFiles
+from daq.stations import StationTable
+from detect.detector import is_usable
+from locate.geometry import aperture_km
+from ops.config import Config
+from ops.jobs.digitize import clocks_for
+from ops.metrics import Metrics
+
+log = logging.getLogger(__name__)
+# A batch holds about this many samples in all, within these bounds for each channel.
+_BATCH_SAMPLES, _FEWEST_EACH, _MOST_EACH = 4_000_000, 5_000, 120_000
+_SLOWEST_HZ = 5.0  # slower channels cannot show a local earthquake, and do not set the defaults
+
+
+class Recording:
+    def __init__(self, files: WaveformFiles, config: Config, stations: StationTable | None, metrics: Metrics) -> None:
+        self.files, self._metrics = files, metrics
+        self._keep(lambda stream: stream.channel.component is not None, "are not seismic")
+        if stations:
+            self._match(stations)
+        rates = sorted(stream.rate_hz for stream in files.streams)
+        rate_hz = median_low([rate for rate in rates if rate >= _SLOWEST_HZ] or rates)
+        sites = {stream.channel.site for stream in files.streams}
+        self.stations = StationTable(filter(None, map(stations.find, sites)), stations.path) if stations else None
+        aperture = aperture_km(list(self.stations)) if self.stations and len(self.stations) > 1 else None
+        self.settings = config.detector_settings(rate_hz, len(sites), aperture)
+        self._keep(lambda stream: is_usable(stream, self.settings), "are sampled too slowly for the trigger's band")
+        metrics.channels.inc(len(files.streams))
+        each = min(max(_BATCH_SAMPLES / len(files.streams), _FEWEST_EACH), _MOST_EACH)
+        self._block_s = config.input.block_s or each / rates[-1]
+
+    def batches(self, advance: Callable[[float], None]) -> Iterator[Batch]:
+        spans = self.files.spans()
+        total_ns, done_ns, at = sum(end - start for start, end in spans), 0, 0
+        for batch in self.files.batches(self._block_s):
+            yield batch
+            while at < len(spans) - 1 and spans[at][1] <= batch.complete_ns:
+                done_ns, at = done_ns + spans[at][1] - spans[at][0], at + 1
+            advance((done_ns + max(batch.complete_ns - spans[at][0], 0)) / total_ns)
+        self._metrics.drop("samples", "gaps", self.files.stitcher.gaps.total())
+        self._metrics.drop("samples", "more were repeats or overlaps", self.files.stitcher.repeated_samples.total())
+
+    def _match(self, stations: StationTable) -> None:
+        sites = sorted({stream.channel.site for stream in self.files.streams})
+        unknown = [site for site in sites if not stations.find(site)]
+        if unknown == sites:
+            raise InputError(f"the data's {stations.lacks(unknown)}", "Make the codes agree.")
+        if unknown:
+            log.warning("%s. Its channels are left out.", stations.lacks(unknown))
+        self._keep(lambda stream: stream.channel.site not in unknown, "are of stations not in the table")
+
+    def _keep(self, wanted: Callable[[Stream], bool], reason: str) -> None:
+        kept = set(filter(wanted, self.files.streams))
+        if not kept:
+            names = listing(f"{stream.channel} at {stream.rate_hz:g} Hz" for stream in sorted(self.files.streams))
+            raise InputError(f"all channels {reason}: {names}", "Check the files and the trigger's settings.")
+        self._metrics.drop("channels", f"more {reason}", len(self.files.streams) - len(kept))
+        self.files.streams = kept
+
+
+def open_files(paths: Sequence[Path], metrics: Metrics, clock_file: Path | None = None) -> WaveformFiles:
+    files = WaveformFiles(paths, on_problem=lambda problem: log.warning("%s", problem))
+    if clock_file:
+        files.correct_clocks(clocks_for(clock_file, {stream.channel.site for stream in files.streams}))
+    metrics.files.inc(files.files_read)
+    metrics.drop("files", "more could not be read", files.files_unreadable)
+    return files

@@ -1,0 +1,41 @@
+"""Each event's multi-station record: every channel, from before its first arrival to after its last, as miniSEED."""
+
+from pathlib import Path
+
+from daq import mseed
+from daq.disk import replacing
+from daq.sources.files import WaveformFiles
+from daq.times import nanoseconds
+from locate.event import Event
+from ops.catalog import Catalog
+from ops.console import progress
+from ops.folder import ResultFolder
+from ops.formats.names import id_as_name
+
+_MARGIN_S = 5.0  # at a time scale of one
+
+
+def record_path(folder: ResultFolder, event_id: str) -> Path:
+    return folder.records / f"{id_as_name(event_id)}.mseed"
+
+
+def write_records(folder: ResultFolder, catalog: Catalog, files: WaveformFiles, time_scale: float) -> None:
+    """Write the records of the events that these files cover, and remove those of events that are no more."""
+    folder.records.mkdir(exist_ok=True)
+    current = {record_path(folder, name) for name in catalog.first_picks_ns()}
+    for stale in set(folder.records.glob("????????T??????.???*.mseed")) - current:
+        stale.unlink()
+    spans = files.spans()
+    with progress("writing records") as advance:
+        for number, event in enumerate(catalog.events()):
+            if any(start <= event.arrivals[0].pick.time_ns <= end for start, end in spans):
+                with replacing(record_path(folder, event.id)) as partial, partial.open("wb") as file:
+                    for block in files.read(*_window_ns(event, nanoseconds(_MARGIN_S * time_scale))):
+                        file.writelines(mseed.pack(block))
+            advance(number / len(current))
+
+
+def _window_ns(event: Event, margin_ns: int) -> tuple[int, int]:
+    """Until twice the last pick's travel time, which takes in the S wave of a station that gave only P."""
+    last_ns = event.arrivals[-1].pick.time_ns
+    return event.time_ns - margin_ns, 2 * last_ns - event.time_ns + margin_ns

@@ -1,0 +1,94 @@
+"""The asyncio pipeline: a source, a bounded queue, the detector, the outbox and, if wanted, a locator.
+
+Reading, detecting and locating each run in a thread, so they overlap and the loop stays free for the bus.
+"""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Sequence
+from contextlib import asynccontextmanager
+from typing import Any
+
+from daq.blocks import Batch
+from detect.detector import Detector, Findings
+from locate.interpreter import Interpreter
+from ops.bus.connect import open_bus
+from ops.bus.messages import Topics
+from ops.bus.outbox import Outbox
+from ops.bus.publisher import Publisher
+from ops.catalog import Catalog
+from ops.config import Config
+from ops.metrics import Metrics
+from ops.service import LocatorService
+
+log = logging.getLogger(__name__)
+_QUEUED_BATCHES = 2
+_FIRST_CONNECTION_S = 1.0
+
+
+@asynccontextmanager
+async def running(*jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+    """Run jobs beside the block and stop them at its end. A failure of either stops all, and is raised as itself."""
+    try:
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(job, name=getattr(job, "__qualname__", None)) for job in jobs]
+            yield
+            for task in tasks:
+                task.cancel()
+    except BaseExceptionGroup as failures:
+        first: BaseException = failures
+        while isinstance(first, BaseExceptionGroup):
+            first = first.exceptions[0]
+        raise first from first.__cause__
+
+
+async def detect_all(
+    batches: Iterator[Batch], detector: Detector, metrics: Metrics, sinks: Sequence[Callable[[Findings], None]]
+) -> None:
+    """Feed every batch to the detector, and hand what it finds to each sink."""
+    queue: asyncio.Queue[Batch | None] = asyncio.Queue(_QUEUED_BATCHES)
+
+    async def read() -> None:
+        while batch := await asyncio.to_thread(next, batches, None):
+            await queue.put(batch)
+        await queue.put(None)
+
+    def hand_on(findings: Findings) -> None:
+        final = [found for found in findings.detections if found.final and not found.withdrawn]
+        metrics.triggers.inc(len(findings.triggers))
+        metrics.detections.inc(len(final))
+        metrics.onsets.inc(sum(len(found.owned_onsets) for found in final))
+        if findings.triggers or findings.detections:
+            for sink in sinks:
+                sink(findings)
+
+    async with running(read()):
+        while batch := await queue.get():
+            metrics.queue_depth.set(queue.qsize())
+            metrics.samples.inc(sum(map(len, batch.blocks)))
+            hand_on(await asyncio.to_thread(detector.feed, batch))
+        hand_on(await asyncio.to_thread(detector.flush))
+    metrics.drop("samples", "missing or wild, and bridged", detector.bridged_samples)
+
+
+@asynccontextmanager
+async def publishing(
+    config: Config, outbox: Outbox, metrics: Metrics, local: tuple[Interpreter, Catalog] | None
+) -> AsyncIterator[Publisher]:
+    """A publisher on the configured bus, with a locator of its own if `local` is given. The end waits for receipts."""
+    topics = Topics(config.name)
+    async with open_bus(config.mqtt, hosts_locator=local is not None) as (link_to, address):
+        if address:
+            log.info("publishing to %s under seisdeck/%s/", address, config.name)
+        links, jobs, locator = [link_to(topics.receipts)], [], None
+        if local:
+            links.append(link_to(topics.detections))
+            service = LocatorService(*local, links[1], topics, metrics)
+            jobs, locator = [service.run()], service.id
+        publisher = Publisher(outbox, links[0], topics, metrics, locator)
+        async with running(*(link.run() for link in links), *jobs):
+            # What is sent before the locator listens must be sent again. But a dead broker must not stop the work.
+            await asyncio.wait([asyncio.create_task(links[-1].connected.wait())], timeout=_FIRST_CONNECTION_S)
+            async with running(publisher.run()):
+                yield publisher
+                await publisher.drain(config.mqtt.patience_s)

@@ -1,0 +1,1 @@
+"""A simulated ocean-bottom array with known earthquakes."""

@@ -1,0 +1,96 @@
+"""Writing a simulation as the files that a user would have, and its truth beside them."""
+
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from daq.archive import ArchiveWriter
+from daq.arrays import Floats
+from daq.blocks import Block, Channel
+from daq.clock import CLOCK_COLUMNS
+from daq.disk import replacing
+from daq.errors import InputError
+from daq.stations import write_stations
+from daq.tables import write_table
+from daq.tapes import TAPE_COLUMNS
+from daq.times import format_time, nanoseconds, to_datetime
+from ops.simulate.cassette import CAPTURE_RATE_HZ, TRACKS, Cassette
+from ops.simulate.ground import RATE_HZ, Ground
+from ops.simulate.scene import Scene
+
+_NOISE_COUNTS = 50
+_SAMPLES_PER_BLOCK = 1 << 18
+_NOTICE = "Everything in this folder is simulated. truth.csv and true_picks.csv hold the right answers.\n"
+
+
+def write_tables(scene: Scene, out: Path) -> None:
+    """The stations, the model and the truth. A folder that holds anything but an earlier simulation is refused."""
+    notice = out / "SIMULATED.txt"
+    if out.exists() and not notice.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError("it is not empty, and a simulation would overwrite files", "Choose a new folder.", out)
+    with replacing(notice) as partial:
+        partial.write_text(_NOTICE)
+    write_stations(out / "stations.csv", scene.stations)
+    model = scene.model
+    write_table(
+        out / "model.csv",
+        ("depth_km", "vp_km_s", "vs_km_s"),
+        zip(model.depth_km, model.vp_km_s, model.vs_km_s, strict=True),
+    )
+    named = {f"sim{number}": quake for number, quake in enumerate(scene.quakes, 1)}
+    rows = (
+        (name, format_time(q.time_ns), q.latitude, q.longitude, q.depth_km, q.magnitude) for name, q in named.items()
+    )
+    write_table(out / "truth.csv", ("event_id", "time", "latitude", "longitude", "depth_km", "magnitude"), rows)
+    picks = (
+        (name, station.network, station.code, phase, format_time(quake.time_ns + nanoseconds(travel_s)), 0.02)
+        for name, quake in named.items()
+        for station, path in zip(scene.stations, scene.paths(quake), strict=True)
+        for phase, travel_s in zip("PS", path[:2], strict=True)
+    )
+    write_table(out / "true_picks.csv", ("event_id", "network", "station", "phase", "time", "uncertainty_s"), picks)
+
+
+def _paths(scene: Scene) -> Floats:
+    return np.array([scene.paths(quake) for quake in scene.quakes]).reshape(len(scene.quakes), len(scene.stations), 3)
+
+
+def write_waveforms(scene: Scene, out: Path, advance: Callable[[float], None]) -> None:
+    """Three components of each station, as an SDS archive in `waveforms/`."""
+    paths, count = _paths(scene), round(scene.duration_s * RATE_HZ)
+    shutil.rmtree(out / "waveforms", ignore_errors=True)
+    with ArchiveWriter(out / "waveforms") as archive:
+        for number, station in enumerate(scene.stations):
+            for component, code in enumerate(("EHZ", "EH1", "EH2")):
+                ground, channel = (
+                    Ground(scene, paths, number, component),
+                    Channel(station.network, station.code, "", code),
+                )
+                for first in range(0, count, _SAMPLES_PER_BLOCK):
+                    counts = np.rint(_NOISE_COUNTS * ground.motion(first, min(first + _SAMPLES_PER_BLOCK, count)))
+                    start_ns = scene.start_ns + nanoseconds(first / RATE_HZ)
+                    archive.write(Block(channel, start_ns, RATE_HZ, counts.astype(np.int32)))
+            advance((number + 1) / len(scene.stations))
+
+
+def write_tapes(scene: Scene, out: Path, speed: float, wow: float, advance: Callable[[float], None]) -> None:
+    """A FLAC capture of each station in `tapes/`, with `tapes.csv` and `clock.csv`."""
+    paths, sheet, comparisons = _paths(scene), [], []
+    for number, station in enumerate(scene.stations):
+        cassette = Cassette.random(scene.start_ns, scene.duration_s, speed, wow, seed=1000 * scene.seed + number)
+        name = f"tapes/{station.code}.flac"
+        with replacing(out / name) as partial, soundfile.SoundFile(partial, "w", CAPTURE_RATE_HZ, 4, "PCM_16") as file:
+            for frames in cassette.play(Ground(scene, paths, number, 0), Ground(scene, paths, number, 1)):
+                file.write(np.clip(frames, -1, 1))
+        sheet.append(
+            (name, station.network, station.code, TRACKS, "irig-h", to_datetime(scene.start_ns).year, f"{speed:g}")
+        )
+        comparisons += [
+            (station.network, station.code, *map(format_time, pair)) for pair in cassette.clock_comparisons()
+        ]
+        advance((number + 1) / len(scene.stations))
+    write_table(out / "tapes.csv", TAPE_COLUMNS, sheet)
+    write_table(out / "clock.csv", CLOCK_COLUMNS, comparisons)
