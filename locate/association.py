@@ -5,6 +5,7 @@ earthquake and takes its onsets; proposals that lose onsets by that look again a
 """
 
 import heapq
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,7 @@ def associate(detection: Detection, locator: Locator, settings: AssociationSetti
     """The earthquakes in a detection, the clearest first. Stations that the locator does not know are ignored."""
     onsets, scene = _scene(detection, locator)
     tables, work = locator.volume.tables, scratch_for(len(locator.stations))
+    min_score = _beyond_chance(len(set(scene.working_s[:, 0]))) if settings.min_score is None else settings.min_score
     queue: list[tuple[float, int, list[tuple[int, int]]]] = []
 
     def propose(anchor: int) -> None:
@@ -47,7 +49,7 @@ def associate(detection: Detection, locator: Locator, settings: AssociationSetti
         evidence, _ = search(tables, scene, anchor, phase, _CELLS, work)
         claimed = work.matches >= 0
         enough = claimed.sum() >= settings.min_picks and claimed.any(axis=1).sum() >= settings.min_stations
-        if enough and evidence >= settings.min_score:
+        if enough and evidence >= min_score:
             members = list(zip(work.matches[claimed].tolist(), np.nonzero(claimed)[1].tolist(), strict=True))
             heapq.heappush(queue, (-evidence, anchor, members))
 
@@ -64,6 +66,14 @@ def associate(detection: Detection, locator: Locator, settings: AssociationSetti
         elif scene.free[anchor]:
             propose(anchor)
     return groups
+
+
+def _beyond_chance(stations: int) -> float:
+    """The score that chance seldom reaches. The search tries so many sources that this is far above zero.
+
+    It is set from real arrays whose stations were shifted in time, so that no earthquake lined up.
+    """
+    return min(1 + 10 * math.log(max(stations, 3)), 24)
 
 
 def _scene(detection: Detection, locator: Locator) -> tuple[list[Onset], Scene]:

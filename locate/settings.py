@@ -19,7 +19,7 @@ class InversionSettings:
 class AssociationSettings:
     min_stations: int = 3
     min_picks: int = 5
-    min_score: float = 12.0  # log-likelihood of an earthquake against chance
+    min_score: float | None = None  # log-likelihood of an earthquake against chance
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,7 +17,7 @@ _LAGS_S = np.arange(-50, 51) / RATE_HZ
 _P_HZ, _S_HZ = 9.0, 6.0
 # How much of P and of S shows on the vertical, and on a horizontal.
 _P_SHARE, _S_SHARE = (0.35, 0.1), (0.35, 1.0)
-_CODA_POWER = 2.5
+_CODA_DECAY = 2.5  # in e-folds, from the origin time until it reaches the noise
 
 
 def _band_pass(low_hz: float, high_hz: float) -> Floats:
@@ -50,13 +50,13 @@ class Ground:
             at = slice(*np.searchsorted(seconds, [origin_s + p_s, origin_s + 4 * fades_s]))
             if at.start == at.stop:
                 continue
-            lapse_s, size = seconds[at] - origin_s, 10**quake.magnitude * 30 / (range_km + 10) ** 1.3
+            lapse_s, size = seconds[at] - origin_s, 10**quake.magnitude * 45 / (range_km + 10) ** 1.3
             signs = np.random.default_rng((*self._key, 2, number)).choice([-1, 1], 2)
             for arrival_s, share, hz, sign in zip((p_s, s_s), (_P_SHARE, _S_SHARE), (_P_HZ, _S_HZ), signs, strict=True):
                 since_s, amplitude = np.maximum(lapse_s - arrival_s, 0), size * share[self._side]
                 motion[at] += sign * amplitude * np.sin(2 * np.pi * hz * since_s) * np.exp(-since_s * hz / 2)
                 scattered[at] += (0.35 * amplitude * -np.expm1(-since_s / 0.15) * np.exp(-since_s / 2.5)) ** 2
-            coda = np.minimum((fades_s / lapse_s) ** _CODA_POWER, 0.15 * size * _S_SHARE[self._side])
+            coda = np.minimum(np.exp(_CODA_DECAY * (1 - lapse_s / fades_s)), 0.25 * size * _S_SHARE[self._side])
             scattered[at] += (coda * np.where(lapse_s < s_s, 0.25, 1) * -np.expm1(p_s - lapse_s)) ** 2
         if scattered.any():
             motion += np.sqrt(scattered) * self._noise(1, first, stop, _CODA_BAND)
