@@ -1,6 +1,6 @@
 """The recent past of every station, kept until no window can need it."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 
 from daq.blocks import Block
 from daq.stitching import joined
@@ -9,7 +9,7 @@ from detect.crossref import Interval, united
 
 class History:
     def __init__(self) -> None:
-        self._blocks: dict[str, list[Block]] = defaultdict(list)
+        self._blocks: dict[str, deque[Block]] = defaultdict(deque)
         self._doubtful: dict[str, list[Interval]] = defaultdict(list)
 
     @property
@@ -36,5 +36,6 @@ class History:
 
     def forget_before(self, time_ns: int) -> None:
         for site, blocks in self._blocks.items():
-            self._blocks[site] = [block for block in blocks if block.end_ns > time_ns]
+            while blocks and blocks[0].end_ns <= time_ns:
+                blocks.popleft()
             self._doubtful[site] = [interval for interval in self._doubtful[site] if interval[1] > time_ns]

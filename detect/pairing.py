@@ -10,6 +10,7 @@ _LEADING_STRENGTH = 25.0  # an earthquake has at least one onset this strong
 # At a time scale of one.
 _LONGEST_S_MINUS_P_S = 30.0
 _USUAL_S_MINUS_P_S = 8.0
+_LATER_PHASES_S = 30.0  # after this, a strong onset in a coda is another earthquake
 
 
 def pair_phases(onsets: Sequence[Onset], time_scale: float) -> list[tuple[Onset, Onset | None]]:
@@ -21,7 +22,7 @@ def pair_phases(onsets: Sequence[Onset], time_scale: float) -> list[tuple[Onset,
         readings = [(lead, None), *((o, lead) if o.time_ns < lead.time_ns else (lead, o) for o in near)]
         p, s = max(readings, key=lambda pair: _plausibility(pair[0], pair[1], time_scale))
         pairs.append((p, s))
-        quiet_s = max(_apart_s(p, onset) + onset.coda_s for onset in (p, s or p))
+        quiet_s = max(_apart_s(p, o) + min(o.coda_s, _LATER_PHASES_S * time_scale) for o in (p, s or p))
         left = [o for o in left[1:] if not -time_scale <= _apart_s(p, o) <= quiet_s]
     return sorted(pairs, key=lambda pair: pair[0].time_ns)
 

@@ -32,7 +32,7 @@ class Interpreter:
             return Outcome((), f"onsets at fewer than {self.association.min_stations} known stations")
         groups = associate(detection, self.locator, self.association)
         events: dict[str, Event] = {}
-        reason = "earthquakes that belong to the next or last detection" if groups else "onsets that fit no one source"
+        reason = "only earthquakes that a neighbouring detection reports" if groups else "onsets that fit no one source"
         for group in groups:
             first_ns = min(onset.time_ns for onset, _ in group.members)
             if not detection.owns_from_ns <= first_ns < detection.owns_to_ns:
@@ -58,7 +58,8 @@ class Interpreter:
 def _durations_s(group: Group, groups: list[Group]) -> tuple[dict[str, float], bool]:
     """From P to the end of the coda at each station, and whether those ends were seen.
 
-    A coda that runs into the next earthquake, or past the data, gives only a lower bound, used if there is no other.
+    A coda that starts in the last earthquake's, runs into the next, or outlasts the data gives only a lower bound,
+    which is used if there is no other.
     """
     by_site: dict[str, list[Onset]] = defaultdict(list)
     for onset, _ in group.members:
@@ -71,7 +72,8 @@ def _durations_s(group: Group, groups: list[Group]) -> tuple[dict[str, float], b
         next_s = min(
             ((o.time_ns - p.time_ns) / SECOND_NS for o in others if o.time_ns > last.time_ns), default=duration_s
         )
-        if last.coda_ended and duration_s <= next_s:
+        masked = any(0 < p.time_ns - o.time_ns < o.coda_s * SECOND_NS for o in others)
+        if last.coda_ended and duration_s <= next_s and not masked:
             seen[p.site] = round(duration_s, 3)
         else:
             cut_short[p.site] = round(min(duration_s, next_s), 3)

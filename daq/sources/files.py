@@ -96,9 +96,10 @@ class WaveformFiles:
             yield Batch(tuple(_stitched(taken, self.stitcher)), until_ns)
 
     def read(self, start_ns: int, end_ns: int) -> list[Block]:
-        """The samples of `streams` between two times."""
+        """The samples of `streams` between two times. Reads in order of time decode each chunk once."""
         touching = np.flatnonzero((self._extents_ns[:, 0] < end_ns) & (self._extents_ns[:, 1] > start_ns))
-        blocks = sorted((b for i in touching for b in self._load(self._chunks[i])), key=lambda block: block.start_ns)
+        self._last_read = {i: self._last_read.get(i) or self._load(self._chunks[i]) for i in touching.tolist()}
+        blocks = sorted((b for loaded in self._last_read.values() for b in loaded), key=lambda block: block.start_ns)
         return joined(_stitched([block.between(start_ns, end_ns) for block in blocks], Stitcher()), tolerance=0.05)
 
     def _load(self, chunk: Chunk) -> list[Block]:
@@ -112,6 +113,7 @@ class WaveformFiles:
 
     def _index(self, chunks: Iterable[Chunk]) -> None:
         self._chunks = sorted(chunks, key=lambda chunk: chunk.start_ns)
+        self._last_read: dict[int, list[Block]] = {}
         self._extents_ns = np.array([(chunk.start_ns, chunk.end_ns) for chunk in self._chunks])
 
     def _widened(self, chunk: Chunk) -> Chunk:

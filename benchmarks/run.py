@@ -1,0 +1,51 @@
+"""Speed and memory beside a peer's on the same input. Each side is a fresh process, start-up included."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+SEISDECK = Path(sys.executable).with_name("seisdeck")
+PEERS = sys.executable, Path(__file__).with_name("peers.py")
+
+
+def measured(*command: object) -> tuple[float, float]:
+    """CPU seconds and peak megabytes."""
+    with tempfile.TemporaryFile() as log:
+        process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            log.seek(0)
+            sys.exit(log.read().decode())
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def report(job: str, ours: tuple[float, float], peer_name: str, peer: tuple[float, float]) -> None:
+    print(job)
+    for name, (seconds, megabytes) in (("seisdeck", ours), (peer_name, peer)):
+        print(f"  {name:<24}{seconds:8.1f} CPU s{megabytes:8.0f} MB")
+    print(f"  {'seisdeck / peer':<24}{ours[0] / peer[0]:8.2f}{ours[1] / peer[1]:14.2f}", flush=True)
+
+
+def detect(work: Path) -> None:
+    measured(SEISDECK, "simulate", "--out", work / "warm", "--format", "mseed", "--minutes", 5)
+    measured(SEISDECK, "detect", work / "warm/waveforms", "--out", work / "compiled")
+    measured(SEISDECK, "simulate", "--out", work / "day", "--format", "mseed", "--minutes", 1440, "--events", 30)
+    ours = measured(
+        SEISDECK, "detect", work / "day/waveforms", "--stations", work / "day/stations.csv", "--out", work / "out"
+    )
+    peer = measured(*PEERS, "coincidence", work / "day/waveforms")
+    report("Detect in a simulated day of 27 channels at 100 Hz", ours, "ObsPy coincidence", peer)
+
+
+BENCHMARKS = {"detect": detect}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=BENCHMARKS)
+    only = parser.parse_args().only
+    for benchmark in [BENCHMARKS[only]] if only else BENCHMARKS.values():
+        with tempfile.TemporaryDirectory() as folder:
+            benchmark(Path(folder))

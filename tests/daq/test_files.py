@@ -1,0 +1,92 @@
+import numpy as np
+import obspy
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from daq.errors import InputError
+from daq.sources.files import WaveformFiles
+from daq.times import FOREVER_NS, SECOND_NS, format_time
+from tests.support import T0, block, write_mseed, written
+
+RAMP = np.arange(500, dtype=np.int32)
+
+
+def streamed(files, block_s=1.0):
+    return [each for batch in files.batches(block_s) for each in batch.blocks]
+
+
+def everything(path):
+    return WaveformFiles([path]).read(-FOREVER_NS // 2, FOREVER_NS // 2)
+
+
+def test_records_in_disorder_are_sorted_with_the_repeat_and_the_gap_counted(tmp_path):
+    parts = [block(RAMP[100 * k : 100 * k + 100], start_s=k) for k in (0, 2, 1, 1, 4)]
+    files = WaveformFiles([write_mseed(tmp_path / "a", *parts)])
+    assert np.concatenate([b.samples for b in streamed(files)]).tolist() == [*range(300), *range(400, 500)]
+    assert (files.stitcher.gaps.total(), files.stitcher.repeated_samples.total()) == (1, 100)
+
+
+@given(block_s=st.floats(0.004, 20), cuts=st.lists(st.integers(1, 499), max_size=6, unique=True))
+def test_every_sample_comes_once_and_on_time(tmp_path_factory, block_s, cuts):
+    folder, bounds = tmp_path_factory.mktemp("parts"), [0, *sorted(cuts), 500]
+    for k in range(len(bounds) - 1):
+        write_mseed(folder / f"{9 - k}", block(RAMP).cut(max(bounds[k] - 7, 0), bounds[k + 1]))
+    blocks = streamed(WaveformFiles([folder]), block_s)
+    assert np.concatenate([b.samples for b in blocks]).tolist() == RAMP.tolist()
+    assert all(b.start_ns == T0 + int(b.samples[0]) * SECOND_NS // 100 for b in blocks)
+
+
+def test_a_slightly_changed_rate_is_one_stream_on_true_time(tmp_path):
+    path = write_mseed(tmp_path / "a", block(RAMP, rate_hz=50), block(RAMP, start_s=10.008, rate_hz=49.9986))
+    files = WaveformFiles([path])
+    assert len(files.streams) == 1
+    assert [b.start_ns - T0 for b in streamed(files, 100)] == [0, 10_008_000_000]
+    assert files.stitcher.gaps.total() == 0
+
+
+def test_two_rates_under_one_code_are_two_streams(tmp_path):
+    files = WaveformFiles([write_mseed(tmp_path / "a", block(RAMP), block(RAMP, rate_hz=40))])
+    assert {stream.rate_hz for stream in files.streams} == {40, 100}
+    assert sum(map(len, streamed(files))) == 1000
+
+
+def test_damage_is_reported_and_the_rest_is_read(tmp_path):
+    whole = write_mseed(tmp_path / "a", *(block(RAMP, start_s=5 * k) for k in range(3))).read_bytes()
+    (tmp_path / "a").write_bytes(whole[:4096] + b"\xff" * 4096 + whole[8192:])
+    written(tmp_path / "notes.txt", "wind all day")
+    problems = []
+    assert sum(map(len, streamed(WaveformFiles([tmp_path], problems.append)))) == 1000
+    assert {problem.path.name: problem.cause for problem in problems} == {
+        "a": "4096 bytes are damaged or cut off",
+        "notes.txt": "this is not a waveform file",
+    }
+
+
+def test_a_pickle_is_never_loaded(tmp_path):
+    obspy.Stream([obspy.Trace(RAMP)]).write(str(tmp_path / "a"), format="PICKLE")
+    with pytest.raises(InputError, match="not a waveform file"):
+        WaveformFiles([tmp_path / "a"])
+
+
+def test_a_win_file_of_1999_has_its_date(data):
+    assert format_time(everything(data / "formats/win/991109.064607")[0].start_ns) == "1999-11-09T06:45:47.000000Z"
+
+
+def test_miniseed_3_in_three_encodings_gives_the_same_samples(data):
+    plain, *others = (
+        everything(data / f"formats/mseed3/reference-testdata-{name}.mseed3")[0].samples
+        for name in ("int32", "steim1", "steim2")
+    )
+    assert len(plain) == 500
+    assert all(np.array_equal(samples[:499], plain[:499]) for samples in others)
+
+
+@pytest.mark.parametrize(
+    "name", ["sac/2014p611252.GCSZ_.EHZ.10.NZ.sac", "seisan/9701-30-1048-54S.MVO_21_1", "win/10030302.00"]
+)
+def test_other_formats_match_obspy_and_can_be_written_again(data, tmp_path, name):
+    blocks, trace = everything(data / "formats" / name), obspy.read(data / "formats" / name)[0]
+    assert blocks[0].start_ns == trace.stats.starttime.ns
+    assert np.array_equal(blocks[0].samples, trace.data)
+    assert np.array_equal(everything(write_mseed(tmp_path / "a", blocks[0]))[0].samples, trace.data)
