@@ -56,9 +56,11 @@ def _converted(times_ns: Integers, source_ns: Integers, target_ns: Integers) -> 
 
 def read_clocks(path: Path) -> dict[str, Clock]:
     """Each station's clock, under its `NETWORK.STATION` name."""
-    rows = {}
+    rows, spellings = {}, dict[str, str]()
     for row in read_table(path, CLOCK_COLUMNS):
         site = f"{row.code('network', '')}.{row.code('station')}"
+        if (other := spellings.setdefault(site.upper(), site)) != site:
+            raise row.error(f"the table has both {other} and {site}", "Spell each station one way.")
         rows[site, row.time_ns("instrument_time"), row.time_ns("reference_time")] = row
     comparisons: dict[str, list[tuple[int, int]]] = defaultdict(list)
     for site, instrument_ns, reference_ns in sorted(rows):

@@ -15,6 +15,9 @@ from daq.times import parse_time
 _OTHER_NAMES = {"net": "network", "sta": "station", "lat": "latitude", "lon": "longitude", "long": "longitude"}
 _HEADER_WITHIN_LINES = 20
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
+_THOUSANDS_POINT = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")  # but not a spreadsheet's error, such as #DIV/0!
 _CODE = re.compile(r"[A-Za-z0-9_-]*")
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -55,7 +58,11 @@ class Row:
             return default
         text = self.text(column)
         plain = text.replace("\N{MINUS SIGN}", "-")
-        plain = plain.replace(",", ".") if self.decimal_comma else plain
+        if self.decimal_comma:
+            if _THOUSANDS_POINT.fullmatch(plain):
+                cause = f"{column} is {text}, which is ambiguous in a table with decimal commas"
+                raise self.error(cause, "Use one decimal mark throughout, and no separator for thousands.")
+            plain = plain.replace(",", ".")
         if not _NUMBER.fullmatch(plain) or not math.isfinite(value := float(plain)):
             raise self.error(f"{column} is {text!r}, which is not a number", "Write it like 12.5, with no unit.")
         if not low <= value <= high:
@@ -83,17 +90,18 @@ def read_table(path: Path, columns: Sequence[str]) -> list[Row]:
         rows, line = [], skipped + 1
         for raw in reader:
             cells = [_unguarded(cell.strip()) for cell in raw]
-            if any(cells) and not cells[0].startswith("#"):
+            if any(cells) and not _COMMENT.match(cells[0]):
                 if any(cells[len(header) :]):
                     cause = f"{len(cells)} cells under a header of {len(header)}"
                     raise InputError(cause, "Use a point for decimals, and quote text that holds a comma.", path, line)
-                rows.append(Row(path, line, dict(zip(header, cells, strict=False)), delimiter != ","))
+                rows.append((line, dict(zip(header, cells, strict=False))))
             line = skipped + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"this is not a valid table ({error})", "Check its quotation marks.", path) from None
     if not rows:
         raise InputError("the table has a header but no rows", "Add at least one.", path)
-    return rows
+    commas = delimiter != "," and any(_DECIMAL_COMMA.fullmatch(cell) for _, cells in rows for cell in cells.values())
+    return [Row(path, line, cells, commas) for line, cells in rows]
 
 
 def _find_header(path: Path, lines: list[str], columns: Sequence[str]) -> tuple[int, str, list[str]]:

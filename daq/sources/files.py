@@ -47,6 +47,7 @@ class WaveformFiles:
         self._clocks: Mapping[str, Clock] = {}
         self._on_problem = on_problem
         self._reported: set[str] = set()
+        self._last_read: dict[int, list[Block]] = {}
         self.stitcher = Stitcher()
         files, chunks, unreadable = _files_in(list(paths)), [], []
         for path in files:
@@ -113,7 +114,7 @@ class WaveformFiles:
 
     def _index(self, chunks: Iterable[Chunk]) -> None:
         self._chunks = sorted(chunks, key=lambda chunk: chunk.start_ns)
-        self._last_read: dict[int, list[Block]] = {}
+        self._last_read = {}
         self._extents_ns = np.array([(chunk.start_ns, chunk.end_ns) for chunk in self._chunks])
 
     def _widened(self, chunk: Chunk) -> Chunk:

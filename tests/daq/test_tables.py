@@ -36,6 +36,8 @@ def test_a_table_is_read_however_it_was_saved(tmp_path, content):
         (HEADER + "XX,A,42,5,1,25,3\n", "7 cells under a header of 5"),
         (HEADER + "XX,../A,1,2,3\n", "is not a code"),
         (HEADER + "XX,A,1,2,3\nXX,A,1,2,4\n", "line 3: station XX.A is listed twice"),
+        (HEADER + "#REF!,A,1,2,3\n", "line 2: network '#REF!' is not a code"),
+        (HEADER.replace(",", ";") + "XX;A;1,5;2;-4.330\n", "ambiguous"),
         (HEADER, "no rows"),
         ("", "empty"),
     ],
