@@ -12,7 +12,7 @@ from pymseed import MS3Record
 from daq import mseed
 from daq.blocks import Block, Channel
 from daq.disk import replacing
-from daq.times import DAY_NS, to_datetime
+from daq.times import DAY_NS, SECOND_NS, to_datetime
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,8 +65,11 @@ class ArchiveWriter:
 
     def write(self, block: Block) -> None:
         span = Span(block.channel, block.start_ns, block.end_ns)
-        for day in span.days():
-            if len(part := block.between(day * DAY_NS, (day + 1) * DAY_NS)):
+        parts = {day: block.between(day * DAY_NS, (day + 1) * DAY_NS) for day in span.days()}
+        if block.leap_second:  # it belongs to the old day
+            parts = {(block.start_ns - SECOND_NS) // DAY_NS: block}
+        for day, part in parts.items():
+            if len(part):
                 with (self._staging / day_file(block.channel, day).name).open("ab") as file:
                     file.writelines(mseed.pack(part))
         spans = self._spans[block.channel]

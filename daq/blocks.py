@@ -64,6 +64,8 @@ class Block:
     samples: Samples
     doubtful_time: bool = False
     clock_corrected: bool = False
+    correction_ns: int | None = None  # by how much the clock correction shifted it, if it was not resampled
+    leap_second: bool = False  # it runs past midnight, through a leap second
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -90,6 +92,10 @@ class Block:
 
     def cut(self, first: int, stop: int | None = None) -> "Block":
         return replace(self, start_ns=self.time_ns(first), samples=self.samples[first:stop])
+
+    def shifted(self, shift_ns: int) -> "Block":
+        correction_ns = None if self.correction_ns is None else self.correction_ns + shift_ns
+        return replace(self, start_ns=self.start_ns + shift_ns, correction_ns=correction_ns)
 
     def between(self, start_ns: int, end_ns: int) -> "Block":
         return self.cut(self.index(start_ns), self.index(end_ns))

@@ -1,50 +1,66 @@
-"""Correcting a recorder's clock from its comparisons with a reference."""
+"""Correcting a recorder's clock from its comparisons with a reference.
 
-from collections import defaultdict
-from collections.abc import Sequence
+The recorder is taken to know nothing of leap seconds. Its drift is therefore fitted against a running time, which
+equals UTC at the first comparison and never steps, and the leap seconds are put in afterwards.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
-from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from daq.arrays import Integers, Mask
 from daq.blocks import Block
-from daq.tables import read_table
-from daq.times import SECOND_NS
+from daq.leaps import LEAPS_NS, elapsed_ns, stepped, stepped_ns
 
-CLOCK_COLUMNS = ("network", "station", "instrument_time", "reference_time")
-# A poor crystal is wrong by 1e-4. A hundred times that is a slip of the pen.
-_GREATEST_DRIFT = 0.01
+Method = Literal["linear", "spline"]
+CURVE_POINTS = 4096  # straight lines between this many points follow a year's curve within a microsecond
+_SAMPLES_PER_SHIFT = 8192  # more than a miniSEED record of 4096 bytes holds
 
 
 class Clock:
-    """Piecewise linear between the comparisons. Outside them no drift is assumed: the nearest offset holds."""
+    """Linear, or a natural cubic spline, between the comparisons. Outside them the nearest offset holds."""
 
-    def __init__(self, instrument_ns: Sequence[int], reference_ns: Sequence[int]) -> None:
-        self.instrument_ns = np.array(instrument_ns, dtype=np.int64)
-        self.reference_ns = np.array(reference_ns, dtype=np.int64)
+    def __init__(self, instrument_ns: Sequence[int], reference_ns: Sequence[int], method: Method = "linear") -> None:
+        first_ns, last_ns = reference_ns[0], reference_ns[-1]
+        self.method = method
+        self.leaps_ns = tuple(first_ns + elapsed_ns(first_ns, t - 1) + 1 for t in LEAPS_NS if first_ns < t <= last_ns)
+        self.instrument_ns = np.array(instrument_ns, np.int64)
+        self.running_ns = np.array([first_ns + elapsed_ns(first_ns, time_ns) for time_ns in reference_ns], np.int64)
+        if method == "spline" and len(instrument_ns) > 2:
+            from scipy.interpolate import CubicSpline
+
+            since_ns, offsets_ns = self.instrument_ns - instrument_ns[0], self.running_ns - self.instrument_ns
+            curve = CubicSpline(since_ns, offsets_ns - offsets_ns[0], bc_type="natural")
+            since_ns = np.union1d(since_ns, np.arange(0, since_ns[-1], since_ns[-1] // CURVE_POINTS + 1))
+            self.instrument_ns = instrument_ns[0] + since_ns
+            self.running_ns = self.instrument_ns + offsets_ns[0] + np.rint(curve(since_ns)).astype(np.int64)
+
+    def to_running(self, instrument_ns: int) -> int:
+        return int(_converted(np.array([instrument_ns]), self.instrument_ns, self.running_ns)[0])
 
     def to_reference(self, instrument_ns: int) -> int:
-        return int(_converted(np.array([instrument_ns]), self.instrument_ns, self.reference_ns)[0])
+        return stepped_ns(self.to_running(instrument_ns), self.leaps_ns)
 
-    def to_instrument(self, reference_ns: Integers) -> Integers:
-        return _converted(reference_ns, self.reference_ns, self.instrument_ns)
+    def to_instrument(self, running_ns: Integers) -> Integers:
+        return _converted(running_ns, self.running_ns, self.instrument_ns)
 
     def covers(self, instrument_ns: Integers) -> Mask:
         return (instrument_ns >= int(self.instrument_ns[0])) & (instrument_ns <= int(self.instrument_ns[-1]))
 
-    def retimed(self, block: Block) -> Block:
-        """The same samples with a corrected start and rate."""
-        start_ns, end_ns = self.to_reference(block.start_ns), self.to_reference(block.end_ns)
-        covered = self.covers(np.array([block.start_ns, block.time_ns(len(block) - 1)])).all()
-        return replace(
-            block,
-            start_ns=start_ns,
-            rate_hz=len(block) * SECOND_NS / (end_ns - start_ns),
-            clock_corrected=True,
-            doubtful_time=block.doubtful_time or not covered,
-        )
+    def retimed(self, block: Block) -> Iterator[Block]:
+        """The same samples at the same rate, each record's worth shifted by the correction at its start."""
+        for first in range(0, len(block), _SAMPLES_PER_SHIFT):
+            part = block.cut(first, first + _SAMPLES_PER_SHIFT)
+            covered = self.covers(np.array([part.start_ns, part.time_ns(len(part) - 1)])).all()
+            marked = replace(
+                part,
+                clock_corrected=True,
+                doubtful_time=part.doubtful_time or not covered,
+                correction_ns=part.correction_ns or 0,
+            )
+            yield from stepped(marked.shifted(self.to_running(part.start_ns) - part.start_ns), self.leaps_ns)
 
 
 def _converted(times_ns: Integers, source_ns: Integers, target_ns: Integers) -> Integers:
@@ -52,25 +68,3 @@ def _converted(times_ns: Integers, source_ns: Integers, target_ns: Integers) -> 
     change_ns = np.interp(times_ns - source_ns[0], source_ns - source_ns[0], offsets_ns - offsets_ns[0])
     converted: Integers = times_ns + offsets_ns[0] + np.rint(change_ns).astype(np.int64)
     return converted
-
-
-def read_clocks(path: Path) -> dict[str, Clock]:
-    """Each station's clock, under its `NETWORK.STATION` name."""
-    rows, spellings = {}, dict[str, str]()
-    for row in read_table(path, CLOCK_COLUMNS):
-        site = f"{row.code('network', '')}.{row.code('station')}"
-        if (other := spellings.setdefault(site.upper(), site)) != site:
-            raise row.error(f"the table has both {other} and {site}", "Spell each station one way.")
-        rows[site, row.time_ns("instrument_time"), row.time_ns("reference_time")] = row
-    comparisons: dict[str, list[tuple[int, int]]] = defaultdict(list)
-    for site, instrument_ns, reference_ns in sorted(rows):
-        comparisons[site].append((instrument_ns, reference_ns))
-    for site, pairs in comparisons.items():
-        for earlier, later in pairwise(pairs):
-            counted_ns, passed_ns = later[0] - earlier[0], later[1] - earlier[1]
-            if abs(counted_ns - passed_ns) > _GREATEST_DRIFT * counted_ns:
-                cause = f"{site}'s clock counts {counted_ns / 1e9:.1f} s while {passed_ns / 1e9:.1f} s pass"
-                raise rows[site, *later].error(cause, f"Check the dates here and on line {rows[site, *earlier].line}.")
-    return {
-        site: Clock([pair[0] for pair in pairs], [pair[1] for pair in pairs]) for site, pairs in comparisons.items()
-    }

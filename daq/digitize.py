@@ -1,88 +1,101 @@
-"""From a tape's capture to blocks on true time.
+"""From a tape's capture and its time bases to blocks on true time.
 
-The capture is read twice: once for its time code, and once for its signal. The output samples lie on whole multiples of
-the sample interval in corrected time, so the one resampling removes speed error, wow and clock drift together.
+The output samples lie on whole multiples of the sample interval in corrected time, so the one resampling removes speed
+error, wow, skew and clock drift together.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from daq.arrays import Singles
+from daq.arrays import Floats, Samples, kernel
 from daq.blocks import Block
 from daq.clock import Clock
-from daq.errors import InputError
+from daq.leaps import stepped, stepped_ns
 from daq.resample import Resampler
 from daq.sources.capture import Capture
 from daq.tapes import Tape
-from daq.timecode.edges import find_edges
-from daq.timecode.frames import timed_trains
-from daq.timecode.timebase import TimeBase, fit_time_bases
-from daq.timecode.trains import Train, pulse_trains
-from daq.times import SECOND_NS
+from daq.timecode.timebase import TimeBase
+from daq.times import SECOND_NS, Window, nanoseconds
 
 # Counts for the sound card's full scale, whatever its bit depth, so that all tapes share one unit.
 FULL_SCALE = 2**23
-_FRAMES_PER_BLOCK = 1 << 19
-_FEWEST_SAMPLES_PER_SLOT = 15
+_FRAMES_PER_BLOCK = 1 << 18
 
 
-def read_time_code(
-    tape: Tape, capture: Capture, on_progress: Callable[[int], None] = lambda frame: None
-) -> list[TimeBase]:
-    """The stretches of a tape that can be timed. Raises InputError if there are none."""
-    if capture.tracks != tape.tracks:
-        cause = f"it has {capture.tracks} tracks, and the sheet names {tape.tracks}"
-        raise InputError(cause, "Name every track in the sheet, with - for an unused one.", tape.path)
-    slot_samples = capture.rate_hz / tape.speed * tape.layout.slot_ns / SECOND_NS
-    if slot_samples < _FEWEST_SAMPLES_PER_SLOT:
-        cause = f"at {tape.speed:g} times and {capture.rate_hz} Hz a pulse period is only {slot_samples:.1f} samples"
-        raise InputError(cause, "Check the sheet's speed, or capture at a higher rate.", tape.path)
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    """An unbroken part of a tape, and the correction of its recorder's clock. Its running time never steps."""
 
-    def read(first: int, stop: int) -> Singles:
-        on_progress(first)
-        track: Singles = capture.read(first, stop, [tape.time_track])[0]
-        return track
+    base: TimeBase
+    clock: Clock | None
 
-    trains = pulse_trains(find_edges(read, capture.frames, slot_samples), tape.layout)
-    try:
-        timed = timed_trains(trains, tape.layout, tape.year)
-    except InputError as error:
-        raise InputError(error.cause, error.cure, tape.path) from None
-    if not timed:
-        cause = f"no readable {tape.layout.name} time code on track {tape.time_track + 1}: {_what_was_seen(trains)}"
-        raise InputError(cause, "Check the order of the tracks, the code and the speed in the sheet.", tape.path)
-    return fit_time_bases(timed, tape.layout)
+    @property
+    def leaps_ns(self) -> tuple[int, ...]:
+        return self.clock.leaps_ns if self.clock else self.base.leaps_ns
+
+    @property
+    def window(self) -> Window:
+        return Window(self.utc_ns(self.base.start_ns), self.utc_ns(self.base.end_ns))
+
+    def running_ns(self, recorder_ns: int) -> int:
+        return self.clock.to_running(recorder_ns) if self.clock else recorder_ns
+
+    def utc_ns(self, recorder_ns: int) -> int:
+        return stepped_ns(self.running_ns(recorder_ns), self.leaps_ns)
+
+    def running(self, window: Window) -> Window:
+        midnights_ns = [stepped_ns(leap_ns, self.leaps_ns) for leap_ns in self.leaps_ns]
+        return Window(*(t + SECOND_NS * sum(midnight_ns <= t for midnight_ns in midnights_ns) for t in window))
 
 
-def _what_was_seen(trains: list[Train]) -> str:
-    longest = max(map(len, trains), default=0)
-    if longest < 20:
-        return "it has no evenly spaced pulses"
-    return f"it has up to {longest} evenly spaced pulses in a row, but no two frames that agree on a time"
+def planned(stretches: Sequence[Stretch], schedule: Iterable[Window] | None) -> list[tuple[Stretch, Window]]:
+    """What to write. A time that the tape holds twice is taken from the longer stretch."""
+    plan: list[tuple[Stretch, Window]] = []
+    for stretch in sorted(stretches, key=lambda stretch: -len(stretch.base.positions)):
+        left = [stretch.window]
+        for _, taken in plan:
+            left = [part for window in left for part in window.without(taken)]
+        plan += [(stretch, window) for window in left]
+    if schedule is not None:
+        wanted = Window.merged(schedule)
+        plan = [(stretch, part) for stretch, window in plan for other in wanted if (part := window.within(other))]
+    return sorted(plan, key=lambda pair: pair[1])
 
 
-def resampled(tape: Tape, capture: Capture, base: TimeBase, clock: Clock | None, rate_hz: float) -> Iterator[Block]:
-    """The signal tracks of one stretch, as counts at `rate_hz`."""
-    interval_ns = SECOND_NS / rate_hz
-    start_ns, end_ns = (clock.to_reference(t) if clock else t for t in (base.start_ns, base.end_ns))
-    origin_ns = start_ns // SECOND_NS * SECOND_NS
-    first, stop = math.ceil((start_ns - origin_ns) / interval_ns), math.ceil((end_ns - origin_ns) / interval_ns)
-    resampler = Resampler(base.rate_hz / rate_hz)
+def resampled(tape: Tape, capture: Capture, stretch: Stretch, window: Window, rate_hz: float) -> Iterator[list[Block]]:
+    """The signal tracks in a window of a stretch, as counts at `rate_hz`: a block of each at a time."""
+    base, clock, interval_ns = stretch.base, stretch.clock, SECOND_NS / rate_hz
+    origin_ns = stretch.running_ns(base.start_ns) // SECOND_NS * SECOND_NS
+    first, stop = (math.ceil((time_ns - origin_ns) / interval_ns) for time_ns in stretch.running(window))
+    resampler = Resampler(float(f"{base.rate_hz / rate_hz:.3g}"))
     within = math.floor(base.positions[0]), math.ceil(base.positions[-1]) + 1
     read = partial(capture.read, tracks=list(tape.channels), within=within)
-    length = max(round(_FRAMES_PER_BLOCK * min(rate_hz / base.rate_hz, 1)), 1)
+    skews_ns = [nanoseconds(tape.skews_s[track] - tape.skews_s[tape.time_track]) for track in tape.channels]
+    length = max(round(_FRAMES_PER_BLOCK * min(rate_hz / base.rate_hz, 1) / 4096), 1) * 4096
     for index in range(first, stop, length):
         times_ns = origin_ns + np.rint(np.arange(index, min(index + length, stop)) * interval_ns).astype(np.int64)
         recorder_ns = clock.to_instrument(times_ns) if clock else times_ns
-        counts = np.rint(resampler.at(base.position(recorder_ns), read) * FULL_SCALE)
-        counts = np.clip(counts, -(2**31), 2**31 - 1).astype(np.int32)
+        positions = {skew_ns: base.position(recorder_ns + skew_ns) for skew_ns in set(skews_ns)}
+        counts = [_counts(track) for track in resampler.at([positions[skew_ns] for skew_ns in skews_ns], read)]
         doubtful = base.doubtful(recorder_ns)
         if clock:
             doubtful |= ~clock.covers(recorder_ns)
         for a, b in pairwise([0, *(np.flatnonzero(np.diff(doubtful)) + 1).tolist(), len(doubtful)]):
-            for channel, track in zip(tape.channels.values(), counts, strict=True):
-                yield Block(channel, int(times_ns[a]), rate_hz, track[a:b], bool(doubtful[a]), clock is not None)
+            blocks = (
+                Block(channel, int(times_ns[a]), rate_hz, track[a:b], bool(doubtful[a]), clock is not None)
+                for channel, track in zip(tape.channels.values(), counts, strict=True)
+            )
+            yield from map(list, zip(*(stepped(block, stretch.leaps_ns) for block in blocks), strict=True))
+
+
+@kernel
+def _counts(shares: Floats) -> Samples:
+    counts = np.empty(len(shares), np.int32)
+    for i in range(len(shares)):
+        counts[i] = min(max(np.rint(shares[i] * FULL_SCALE), -(2.0**31)), 2.0**31 - 1)
+    return counts

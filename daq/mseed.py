@@ -1,5 +1,6 @@
 """Blocks to and from miniSEED records."""
 
+import json
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -7,6 +8,7 @@ import numpy as np
 from pymseed import DataEncoding, MS3Record, nslc2sourceid, sourceid2nslc
 
 from daq.blocks import Block, Channel
+from daq.times import SECOND_NS, nanoseconds
 
 RECORD_BYTES = 4096
 _QUESTIONABLE_TIME = 0x02
@@ -28,6 +30,7 @@ def holds_samples(record: MS3Record) -> bool:
 
 def unpack(record: MS3Record) -> Block:
     record.unpack_data()
+    time = json.loads(record.extra).get("FDSN", {}).get("Time", {}) if record.extralength else {}
     return Block(
         channel_of(record.sourceid),
         record.starttime,
@@ -35,6 +38,8 @@ def unpack(record: MS3Record) -> Block:
         record.np_datasamples.copy(),
         doubtful_time=bool(record.flags & _QUESTIONABLE_TIME),
         clock_corrected=record.pubversion == _CORRECTED,
+        correction_ns=nanoseconds(time["Correction"]) if "Correction" in time else None,
+        leap_second=time.get("LeapSecond") == 1,
     )
 
 
@@ -58,6 +63,9 @@ def pack(block: Block) -> Iterator[bytes]:
     record.samprate = block.rate_hz
     record.flags = _QUESTIONABLE_TIME if block.doubtful_time else 0
     record.pubversion = _CORRECTED if block.clock_corrected else _UNCORRECTED
+    time = {"Correction": round((block.correction_ns or 0) / SECOND_NS, 4), "LeapSecond": int(block.leap_second)}
+    if any(time.values()):
+        record.extra = json.dumps({"FDSN": {"Time": {key: value for key, value in time.items() if value}}})
     samples = block.samples
     if samples.dtype.kind in "iu":
         compressible = int(samples.max()) - int(samples.min()) < _STEIM2_LIMIT

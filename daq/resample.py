@@ -7,7 +7,7 @@ and no dependence on how a recording is cut into blocks.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -31,14 +31,16 @@ class Resampler:
         taps[:: self._stride] = math.sqrt(3) * _POLE ** np.abs(np.arange(-_SPLINE_REACH, _SPLINE_REACH + 1))
         self._taps = (np.convolve(taps, _anti_alias(step)) if step > 1 else taps).astype(np.float32)
 
-    def at(self, positions: Floats, read: Callable[[int, int], Singles]) -> Floats:
-        """The signal at increasing positions, a row to each track. `read(first, stop)` gives its samples likewise."""
-        knots = positions / self._stride
-        first, last = math.floor(knots[0]) - 1, math.floor(knots[-1]) + 2
+    def at(self, positions: Sequence[Floats], read: Callable[[int, int], Singles]) -> list[Floats]:
+        """Each track at its own increasing positions. `read(first, stop)` gives the samples, a row to each track."""
+        first = math.floor(min(own[0] for own in positions) / self._stride) - 1
+        last = math.floor(max(own[-1] for own in positions) / self._stride) + 2
         reach = len(self._taps) // 2
         tracks = read(first * self._stride - reach, last * self._stride + reach + 1)
-        knots -= first
-        return np.array([_evaluate(_filter(np.ascontiguousarray(t), self._taps, self._stride), knots) for t in tracks])
+        return [
+            _evaluate(fir(np.ascontiguousarray(track), self._taps, self._stride), own / self._stride - first)
+            for track, own in zip(tracks, positions, strict=True)
+        ]
 
 
 def _anti_alias(step: float) -> Floats:
@@ -52,7 +54,8 @@ def _anti_alias(step: float) -> Floats:
 
 
 @summing_kernel
-def _filter(samples: Singles, taps: Singles, stride: int) -> Singles:
+def fir(samples: Singles, taps: Singles, stride: int) -> Singles:
+    """The dot product of the taps with every `stride`-th whole window of the samples."""
     out = np.empty((len(samples) - len(taps)) // stride + 1, np.float32)
     for i in range(len(out)):
         window = samples[i * stride : i * stride + len(taps)]

@@ -9,6 +9,8 @@ import numpy as np
 
 from daq.blocks import Block, Stream
 
+_SAME_CORRECTION_NS = 20_000  # miniSEED 2 states a correction to 100 microseconds
+
 
 class Stitcher:
     """Takes each stream's blocks in order of their start, and drops samples whose time has been seen already."""
@@ -54,6 +56,8 @@ def joined(blocks: Iterable[Block], tolerance: float) -> list[Block]:
 def _continues(first: Block, count: int, block: Block, tolerance: float) -> bool:
     return (
         (block.doubtful_time, block.clock_corrected) == (first.doubtful_time, first.clock_corrected)
+        and block.leap_second == first.leap_second
+        and abs((block.correction_ns or 0) - (first.correction_ns or 0)) <= _SAME_CORRECTION_NS
         and abs(first.position(block.start_ns) - count) <= tolerance
         and abs(first.position(block.end_ns) - count - len(block)) <= tolerance
     )

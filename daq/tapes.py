@@ -1,44 +1,55 @@
 """The tape sheet: which capture holds which station, and what is on each track."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from daq.blocks import Channel
-from daq.errors import InputError
+from daq.errors import InputError, suggestion
 from daq.tables import Row, read_table
-from daq.timecode.layout import Layout, load_layout
+from daq.timecode.decode import CodeHints
+from daq.timecode.layout_files import AUTO, find_layouts
 
 TAPE_COLUMNS = ("file", "network", "station", "tracks", "code", "year", "speed")
-_TIME, _UNUSED = "TIME", "-"
+_OPTIONAL = (*TAPE_COLUMNS[4:], "skew_ms", "delay_s", "utc_offset_h")
+_TIME, _UNUSED, _DEVICE = "TIME", "-", "device:"
 
 
 @dataclass(frozen=True, slots=True)
 class Tape:
     name: str  # the capture, as the sheet spells it
     path: Path
+    device: str | None  # the sound card that it is to be played into
     tracks: int
     time_track: int
     channels: dict[int, Channel]  # by track, from 0
-    layout: Layout
-    year: int | None  # in which the tape starts
-    speed: float  # nominal ratio of playback to recording
+    skews_s: tuple[float, ...]  # how late each track is, in recorder time
+    hints: CodeHints
 
     @property
     def site(self) -> str:
         return next(iter(self.channels.values())).site
 
+    @property
+    def track_names(self) -> list[str]:
+        names = {track: channel.code for track, channel in self.channels.items()} | {self.time_track: _TIME.lower()}
+        return [names.get(track, _UNUSED) for track in range(self.tracks)]
+
 
 def read_tapes(path: Path) -> list[Tape]:
-    tapes: dict[tuple[Path, str], Tape] = {}
-    for row in read_table(path, TAPE_COLUMNS):
+    tapes: list[Tape] = []
+    for row in read_table(path, TAPE_COLUMNS[:4]):
         tape = _tape(row)
-        if tapes.setdefault((tape.path, tape.site), tape) is not tape:
+        if not tape.device and any((other.path, other.site) == (tape.path, tape.site) for other in tapes):
             raise row.error(f"{tape.name} is listed twice for {tape.site}", "Keep one row.")
-    return list(tapes.values())
+        tapes.append(tape)
+    return tapes
 
 
 def _tape(row: Row) -> Tape:
+    for column in row.cells.keys() - {*TAPE_COLUMNS, *_OPTIONAL}:
+        if row.has(column) and column.startswith(("skew", "delay", "utc_offset")):  # ignoring one would shift the data
+            raise row.error(f"there is no column {column}", suggestion(column, _OPTIONAL))
     network, station = row.code("network"), row.code("station")
     if len(network) > 2 or len(station) > 5:
         cure = "Use at most 2 characters for the network and 5 for the station."
@@ -53,18 +64,42 @@ def _tape(row: Row) -> Tape:
             raise row.error(f"track {code!r} is not a channel code of three characters", cure)
         if tracks.count(code) > 1:
             raise row.error(f"two tracks are called {code}", cure)
-    code = row.text("code")
-    try:
-        layout = load_layout(code)
-    except InputError as error:
-        raise row.error(error.cause, error.cure) from None
+    skews_ms = [
+        replace(row, cells={"skew_ms": word}).number("skew_ms", -1e4, 1e4) for word in row.text("skew_ms", "").split()
+    ]
+    if skews_ms and len(skews_ms) != len(tracks):
+        raise row.error(
+            f"skew_ms has {len(skews_ms)} numbers for {len(tracks)} tracks", "Give one to each, like 0 4 8 0."
+        )
+    name = row.text("file")
+    device = name[len(_DEVICE) :].strip() if name.lower().startswith(_DEVICE) else None
+    if device == "":
+        raise row.error("the device has no name", "Write device:NAME, with a name from `seisdeck devices`.")
     return Tape(
-        row.text("file"),
-        row.path.parent / row.text("file"),
+        name,
+        row.path.parent / name,
+        device,
         len(tracks),
         tracks.index(_TIME),
         {track: Channel(network, station, "", code) for track, code in codes.items()},
-        layout,
-        int(row.number("year", 1900, 2200)) if row.has("year") else None,
-        row.number("speed", 0.01, 10_000),
+        tuple(skew_ms / 1000 for skew_ms in skews_ms or [0] * len(tracks)),
+        _hints(row, tracks.index(_TIME)),
+    )
+
+
+def _hints(row: Row, track: int) -> CodeHints:
+    try:
+        layouts = find_layouts(row.text("code", AUTO), row.path.parent)
+    except InputError as error:
+        raise (error if error.path else row.error(error.cause, error.cure)) from None
+    year = row.number("year", 1900, 2200) if row.has("year") else None
+    if year and year % 1:
+        raise row.error(f"year is {year:g}", "Give a whole year, like 1983.")
+    return CodeHints(
+        layouts,
+        track,
+        int(year) if year else None,
+        row.number("speed", 0.01, 10_000) if row.text("speed", AUTO).lower() != AUTO else None,
+        row.number("delay_s", -1, 1, default=0.0),
+        row.number("utc_offset_h", -14, 14) if row.has("utc_offset_h") else None,
     )

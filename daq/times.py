@@ -1,7 +1,9 @@
 """Time as an integer of nanoseconds since 1970, UTC as POSIX counts it. It is negative for older tapes."""
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
 SECOND_NS = 1_000_000_000
 DAY_NS = 86_400 * SECOND_NS
@@ -10,6 +12,30 @@ FOREVER_NS = 2**63 - 10_000 * DAY_NS
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d)?)(?:(?<=:\d\d:\d\d)[.,](\d+))? ?(Z|UTC|[+-]\d\d:?\d\d)?")
+
+
+class Window(NamedTuple):
+    start_ns: int
+    end_ns: int
+
+    def within(self, other: "Window") -> "Window | None":
+        common = Window(max(self.start_ns, other.start_ns), min(self.end_ns, other.end_ns))
+        return common if common.start_ns < common.end_ns else None
+
+    def without(self, other: "Window") -> list["Window"]:
+        sides = Window(-FOREVER_NS, other.start_ns), Window(other.end_ns, FOREVER_NS)
+        return [part for side in sides if (part := self.within(side))]
+
+    @staticmethod
+    def merged(windows: Iterable["Window"]) -> list["Window"]:
+        """In order, with those that touch made one."""
+        merged: list[Window] = []
+        for window in sorted(windows):
+            if merged and window.start_ns <= merged[-1].end_ns:
+                merged[-1] = Window(merged[-1].start_ns, max(merged[-1].end_ns, window.end_ns))
+            else:
+                merged.append(window)
+        return merged
 
 
 def nanoseconds(seconds: float) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from daq.arrays import Floats, Integers
 from daq.errors import InputError
+from daq.leaps import elapsed_ns, later_ns
 from daq.stations import Station, StationTable
 from daq.times import SECOND_NS, time_label
 from locate.event import Arrival, Event, NotLocatedError, Pick
@@ -47,7 +48,7 @@ class Locator:
         first_ns = min(pick.time_ns for pick in picks)
         numbers = np.array([self._numbers[station.site] for station in sites])
         phases = np.array([PHASES.index(pick.phase) for pick in picks])
-        times_s = np.array([(pick.time_ns - first_ns) / SECOND_NS for pick in picks])
+        times_s = np.array([elapsed_ns(first_ns, pick.time_ns) / SECOND_NS for pick in picks])
         uncertainties_s = np.array([pick.uncertainty_s for pick in picks])
         starts = self._starts(numbers, phases, times_s, uncertainties_s)
         # The map is centred on the likely epicentre, so that distances from it are true however wide the array.
@@ -150,7 +151,7 @@ class Locator:
         }
         event = Event(
             name,
-            first_ns + round(solution.x[3] * 1e6) * 1000,
+            later_ns(first_ns, round(solution.x[3] * 1e6) * 1000),
             epicentre.latitude,
             epicentre.longitude,
             float(solution.x[2]),

@@ -1,15 +1,15 @@
 """The configuration file. Every key is optional; one left out follows from the array and its sample rate."""
 
 import json
-import tomllib
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field
 
-from daq.disk import read_text, replacing
-from daq.errors import InputError, suggestion
+from daq.disk import replacing
+from daq.errors import InputError
+from daq.toml import Section, read_toml
 from detect.settings import DetectorSettings, cassette_preset, default_settings
 from locate.settings import AssociationSettings, Estimator, InversionSettings, MagnitudeSettings
 
@@ -21,9 +21,7 @@ _Port = Annotated[int, Field(ge=0, le=65535)]
 _File = Annotated[Path, Field(strict=False)]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
+class _Section(Section):
     def given(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True, exclude={"preset"})
 
@@ -34,6 +32,17 @@ class Input(_Section):
 
 class Tape(_Section):
     rate_hz: Annotated[float, Field(ge=1, le=10_000)] = 100.0
+
+
+class CaptureSettings(_Section):
+    rate_hz: Annotated[int, Field(ge=1000, le=768_000)] = 48_000
+    bits: Literal[16, 24] = 24
+    threshold_db: Annotated[float, Field(ge=-130, le=0)] = -60.0
+    silence_s: Annotated[float, Field(ge=2, le=1e6)] = 20.0
+    wait_s: _Positive = 600.0
+    longest_s: _Positive = 21_600.0
+    stall_s: _Positive = 5.0
+    retries: Annotated[int, Field(ge=0)] = 5
 
 
 class Trigger(_Section):
@@ -102,6 +111,7 @@ class Config(_Section):
     out: _File | None = None
     input: Input = Input()
     tape: Tape = Tape()
+    capture: CaptureSettings = CaptureSettings()
     trigger: Trigger = Trigger()
     cross_reference: CrossReference = CrossReference()
     picker: Picker = Picker()
@@ -145,42 +155,9 @@ def read_config(path: Path | None) -> Config:
     """The defaults if there is no file. Paths in a file start from its folder."""
     if path is None:
         return Config()
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
-    try:
-        config = Config.model_validate(tomllib.loads(text))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"this is not valid TOML: {error}", "Text needs quotation marks, and decimals a point.", path
-        ) from None
-    except ValidationError as error:
-        problem = error.errors()[0]
-        keys = [str(key) for key in problem["loc"]]
-        if problem["type"] == "extra_forbidden":
-            cause, cure = f"there is no setting {'.'.join(keys)}", _nearest_setting(keys)
-        else:
-            cause, cure = f"{'.'.join(keys)} is {problem['input']!r}", f"{problem['msg']}."
-        raise InputError(cause, cure, path, _line_of(text, keys)) from None
+    config = read_toml(path, Config)
     paths = {key: path.parent / value.expanduser() for key, value in config if isinstance(value, Path)}
     return config.model_copy(update=paths)
-
-
-def _nearest_setting(keys: list[str]) -> str:
-    sections = {name: type(value).model_fields for name, value in Config() if isinstance(value, _Section)}
-    if homes := [f"[{name}]" for name, fields in sections.items() if keys[-1] in fields]:
-        return f"It belongs under {' or '.join(homes)}."
-    if keys[-1] in Config.model_fields:
-        return "It belongs at the top of the file, above every [section]."
-    return suggestion(keys[-1], sections[keys[0]] if len(keys) > 1 else Config.model_fields)
-
-
-def _line_of(text: str, keys: list[str]) -> int | None:
-    wanted = list(keys)
-    for number, line in enumerate(text.split("\n"), 1):
-        if line.split("#")[0].split("=")[0].strip(" \t[]\"'") == wanted[0]:
-            wanted.pop(0)
-            if not wanted:
-                return number
-    return None
 
 
 def save_settings(path: Path, sections: dict[str, Any]) -> None:

@@ -1,16 +1,25 @@
 """What the operator sees on standard error: messages, progress bars and the closing funnel."""
 
 import logging
+import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from rich.console import Console
+from rich.live import Live
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.text import Text
 
 from ops.metrics import Metrics
 
+if TYPE_CHECKING:
+    from daq.playback import Levels
+
 # Users' text is never read as markup, and a message is never folded in the middle of a path.
 _console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+_CLIPPING_SHOWN_S = 3.0
 
 
 class _Handler(logging.Handler):
@@ -33,6 +42,30 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
     with Progress(*columns, console=_console, transient=True, disable=not _console.is_terminal) as bars:
         task = bars.add_task(label, total=1)
         yield lambda share: bars.update(task, completed=share)
+
+
+@contextmanager
+def level_meter(title: str, names: Sequence[str]) -> Iterator[Callable[["Levels", str], None]]:
+    """A bar to each track, on a terminal only. Call what it gives with the levels and a word on the state."""
+    clipped_at, shown_at = [-math.inf] * len(names), -math.inf
+
+    def show(levels: "Levels", state: str) -> None:
+        nonlocal shown_at
+        now = time.monotonic()
+        for track in levels.clipped.nonzero()[0]:
+            clipped_at[track] = now
+        if _console.is_terminal and now - shown_at > 0.1:
+            shown_at, text = now, Text(f"{title}: {state}")
+            for name, peak_db, at in zip(names, levels.peak_db, clipped_at, strict=True):
+                clipping = now - at < _CLIPPING_SHOWN_S
+                bar = "#" * max(round((peak_db + 80) / 2), 0)
+                text.append(
+                    f"\n{name:<9}|{bar:<40}|{peak_db:6.1f} dB" + "  CLIPPING" * clipping, "red" if clipping else ""
+                )
+            live.update(text, refresh=True)
+
+    with Live(Text(""), console=_console, transient=True, auto_refresh=False) as live:
+        yield show
 
 
 def funnel(metrics: Metrics, stages: Sequence[str]) -> str:

@@ -32,6 +32,15 @@ class ResultFolder:
         return self.root / "tapes"
 
     @property
+    def captures(self) -> Path:
+        return self.root / "captures"
+
+    @property
+    def first_pass(self) -> "ResultFolder":
+        """Where tapes are digitized only to be triggered on. Their reports stay, and their archive does not."""
+        return ResultFolder(self.root / "first-pass")
+
+    @property
     def settings(self) -> Path:
         return self.root / "settings.toml"
 
@@ -77,7 +86,8 @@ class ResultFolder:
         return closing(Catalog(path, read_only))
 
     def write_detections(self, catalog: Catalog) -> None:
-        write_triggers(self.root / "triggers.csv", catalog.triggers(), TapeIndex(self.tape_reports).find)
+        index = TapeIndex(self.tape_reports, self.first_pass.tape_reports)
+        write_triggers(self.root / "triggers.csv", catalog.triggers(), index.find)
         write_schedule(self.root / "schedule.csv", catalog.schedule())
 
     def write_events(self, catalog: Catalog) -> None:

@@ -1,32 +1,52 @@
 """An audio file that holds a tape as the deck played it."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
-from daq.arrays import Singles
+from daq.arrays import Integers, Samples, Singles, kernel
 from daq.errors import InputError
+from daq.playback import CLIPPED
+from daq.timecode.baseband import Read
+
+_STORED_AS = {"PCM_16": ("int16", 2.0**-15), "PCM_24": ("int32", 2.0**-31), "PCM_32": ("int32", 2.0**-31)}
+_RESCUE_FRAMES = 4096  # a damaged file is read in pieces of this length
+_CLIPPING_BINS = 1000
 
 
 class Capture:
-    """Random access to the tracks of a WAV or FLAC file, with full scale as 1."""
+    """Random access to the tracks of a WAV, FLAC or AU file, with full scale as 1.
+
+    What cannot be decoded is read as silence, and listed in `damaged`. Reading the file through in order fills
+    `clipped`, the number of samples at full scale by track and by `clipping_frames`.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         if not path.is_file():
-            raise InputError("no such file", "Check the tape sheet: its paths start from the sheet's folder.", path)
+            raise InputError("no such file", "Check the path; those in a tape sheet start from its folder.", path)
         try:
             self._file = soundfile.SoundFile(path)
-        except soundfile.LibsndfileError as error:
-            cause = f"cannot be read as audio ({error.error_string.rstrip('.')})"
+        except (soundfile.LibsndfileError, TypeError) as error:  # TypeError: a .raw file, which has no header
+            cause = f"cannot be read as audio ({getattr(error, 'error_string', 'it has no header').rstrip('.')})"
             raise InputError(cause, "Give a WAV or FLAC capture.", path) from None
         self.rate_hz: int = self._file.samplerate
         self.tracks: int = self._file.channels
         self.frames: int = self._file.frames
         self.promised_frames = self.frames
-        if self.frames and not self._readable(self.frames - 1):
+        # Whole numbers are read as they are stored, which is several times faster than the library's conversion.
+        self._type, self._scale = _STORED_AS.get(self._file.subtype, ("float32", 1.0))
+        if self.frames and self._decoded(self.frames - 1, self.frames) is None:
             self.frames = self._readable_frames()
+        if not self.frames:
+            self._file.close()
+            raise InputError("it holds no samples", "Capture the tape again.", path)
+        self.damaged: set[int] = set()  # first frames of pieces
+        self.clipping_frames = max(self.frames // _CLIPPING_BINS, self.rate_hz // 10, 1)
+        self.clipped = np.zeros((self.tracks, self.frames // self.clipping_frames + 1), np.int64)
+        self._metered = 0
 
     def __enter__(self) -> "Capture":
         return self
@@ -34,36 +54,79 @@ class Capture:
     def __exit__(self, *details: object) -> None:
         self._file.close()
 
+    def readers(self) -> dict[int, Read]:
+        def read(track: int, first: int, stop: int) -> Singles:
+            samples: Singles = self.read(first, stop, [track])[0]
+            return samples
+
+        return {track: partial(read, track) for track in range(self.tracks)}
+
     def read(self, first: int, stop: int, tracks: list[int], within: tuple[int, int] | None = None) -> Singles:
         """Frames `first` to `stop`, a row to each track. Outside the file, or `within`, the end samples continue."""
         low, high = within or (0, self.frames)
         low, high = max(low, 0), min(high, self.frames)
         begin = min(max(first, low), high - 1)
         end = max(min(stop, high), begin + 1)
-        try:
-            self._file.seek(begin)
-            frames = self._file.read(end - begin, dtype="float32", always_2d=True, fill_value=0)
-        except soundfile.LibsndfileError:
-            cause = f"the audio is damaged between {begin / self.rate_hz:.1f} and {end / self.rate_hz:.1f} s"
-            raise InputError(cause, "Copy the file again.", self.path) from None
-        rows: Singles = np.nan_to_num(frames.T[tracks], copy=False, posinf=1, neginf=-1)
+        frames = self._decoded(begin, end)
+        if frames is None:
+            frames = self._rescued(begin, end)
+        if begin <= self._metered < end:
+            fresh = frames[self._metered - begin :]
+            _count_clipped(fresh, CLIPPED / self._scale, self._metered, self.clipping_frames, self.clipped)
+            self._metered = end
+        rows = _rows(frames, np.array(tracks), self._scale)
         if (begin, end) == (first, stop):
             return rows
-        return rows[:, np.clip(np.arange(first, stop), begin, end - 1) - begin]
+        return rows.take(np.arange(first - begin, stop - begin), axis=1, mode="clip")
 
-    def _readable(self, frame: int) -> bool:
+    def _decoded(self, first: int, stop: int) -> Samples | None:
         try:
-            self._file.seek(frame)
-            return len(self._file.read(1)) == 1
+            self._file.seek(first)
+            frames: Samples = self._file.read(stop - first, dtype=self._type, always_2d=True)
+            if len(frames) == stop - first:
+                return frames
         except soundfile.LibsndfileError:
-            self._file.close()  # a failed FLAC decoder stays failed
-            self._file = soundfile.SoundFile(self.path)
-            return False
+            pass
+        self._file.close()  # a failed FLAC decoder stays failed
+        self._file = soundfile.SoundFile(self.path)
+        return None
+
+    def _rescued(self, first: int, stop: int) -> Samples:
+        start = first // _RESCUE_FRAMES * _RESCUE_FRAMES
+        frames = np.zeros((stop - start + _RESCUE_FRAMES, self.tracks), self._type)
+        for at in range(start, stop, _RESCUE_FRAMES):
+            if (piece := self._decoded(at, min(at + _RESCUE_FRAMES, self.frames))) is None:
+                self.damaged.add(at)
+            else:
+                frames[at - start :][: len(piece)] = piece
+        return frames[first - start : stop - start]
 
     def _readable_frames(self) -> int:
         """How much is left of a file that was cut off, and whose header promises more."""
         good, bad = -1, self.frames - 1
         while bad - good > 1:
             middle = (good + bad) // 2
-            good, bad = (middle, bad) if self._readable(middle) else (good, middle)
+            good, bad = (good, middle) if self._decoded(middle, middle + 1) is None else (middle, bad)
         return good + 1
+
+
+@kernel
+def _rows(frames: Samples, tracks: Integers, scale: float) -> Singles:
+    rows = np.empty((len(tracks), len(frames)), np.float32)
+    for k, track in enumerate(tracks):
+        for i in range(len(frames)):
+            value = np.float32(frames[i, track]) * np.float32(scale)
+            rows[k, i] = value if abs(value) < 1e6 else 0  # a file of floats may hold NaN
+    return rows
+
+
+@kernel
+def _count_clipped(frames: Samples, level: float, first: int, bin_frames: int, counts: Integers) -> None:
+    values, tracks = frames.ravel(), frames.shape[1]
+    for start in range(0, len(values), 1024):
+        part, loud = values[start : start + 1024], 0
+        for value in part:
+            loud += int(abs(np.float32(value)) >= np.float32(level))
+        for i in range(len(part) if loud else 0):
+            if abs(np.float32(part[i])) >= np.float32(level):
+                counts[(start + i) % tracks, (first + (start + i) // tracks) // bin_frames] += 1

@@ -14,14 +14,11 @@ from pymseed import MiniSEEDError, MS3Record
 from daq import mseed
 from daq.blocks import Block, Channel, Stream
 from daq.errors import InputError
-from daq.stitching import joined
 
 _CHUNK_BYTES = 1 << 17
 _LONGEST_RECORD_BYTES = 1 << 16
 # miniSEED 2 records begin on multiples of this, so reading can resume there after damage.
 _ALIGNMENT_BYTES = 64
-# Records are joined only while that moves no sample by more than this share of a sample.
-_JOIN_TOLERANCE = 0.05
 
 Complain = Callable[[InputError], None]
 
@@ -31,7 +28,7 @@ class Chunk:
     start_ns: int
     end_ns: int
     streams: frozenset[Stream]
-    load: Callable[[], list[Block]]
+    load: Callable[[], list[Block]]  # a block to each record, in order of time
 
 
 def scan(path: Path, complain: Complain) -> list[Chunk]:
@@ -101,7 +98,7 @@ def _load_mseed(path: Path, offset: int, length: int, complain: Complain) -> lis
                 blocks.append(mseed.unpack(record))
             except MiniSEEDError:
                 complain(InputError(f"the record at byte {offset + start} is damaged", "It is left as a gap.", path))
-    return joined(sorted(blocks, key=lambda block: block.start_ns), _JOIN_TOLERANCE)
+    return sorted(blocks, key=lambda block: block.start_ns)
 
 
 def _scan_other(path: Path, head: bytes, complain: Complain) -> list[Chunk]:

@@ -13,7 +13,10 @@ from daq.clock import Clock
 from daq.errors import InputError
 from daq.sources.chunks import Chunk, scan
 from daq.stitching import Stitcher, joined
-from daq.times import FOREVER_NS, nanoseconds
+from daq.times import FOREVER_NS, Window, nanoseconds
+
+# Records are joined only while that moves no sample by more than this share of a sample.
+_JOIN_TOLERANCE = 0.05
 
 
 @dataclass(slots=True)
@@ -72,13 +75,13 @@ class WaveformFiles:
 
     def spans(self) -> list[tuple[int, int]]:
         """The stretches of time in which some channel has data, short gaps apart."""
-        spans: list[tuple[int, int]] = []
-        for chunk in self._chunks:
-            if spans and chunk.start_ns <= spans[-1][1]:
-                spans[-1] = spans[-1][0], max(spans[-1][1], chunk.end_ns)
-            else:
-                spans.append((chunk.start_ns, chunk.end_ns))
-        return spans
+        return list(Window.merged(Window(chunk.start_ns, chunk.end_ns) for chunk in self._chunks))
+
+    def every_block(self, advance: Callable[[float], None]) -> Iterator[Block]:
+        """All the samples of `streams`, with overlaps left as they are."""
+        for number, chunk in enumerate(self._chunks):
+            yield from self._load(chunk)
+            advance(number / len(self._chunks))
 
     def batches(self, block_s: float) -> Iterator[Batch]:
         """The samples of `streams`, `block_s` seconds at a time. Time with no data is skipped."""
@@ -101,16 +104,16 @@ class WaveformFiles:
         touching = np.flatnonzero((self._extents_ns[:, 0] < end_ns) & (self._extents_ns[:, 1] > start_ns))
         self._last_read = {i: self._last_read.get(i) or self._load(self._chunks[i]) for i in touching.tolist()}
         blocks = sorted((b for loaded in self._last_read.values() for b in loaded), key=lambda block: block.start_ns)
-        return joined(_stitched([block.between(start_ns, end_ns) for block in blocks], Stitcher()), tolerance=0.05)
+        return joined(_stitched([block.between(start_ns, end_ns) for block in blocks], Stitcher()), _JOIN_TOLERANCE)
 
     def _load(self, chunk: Chunk) -> list[Block]:
-        return [
-            clock.retimed(block)
-            if not block.clock_corrected and (clock := self._clocks.get(block.channel.site))
-            else block
-            for block in chunk.load()
-            if block.stream in self.streams
-        ]
+        return joined(self._records(chunk), _JOIN_TOLERANCE)
+
+    def _records(self, chunk: Chunk) -> Iterator[Block]:
+        for block in chunk.load():
+            if block.stream in self.streams:
+                clock = None if block.clock_corrected else self._clocks.get(block.channel.site)
+                yield from clock.retimed(block) if clock else [block]
 
     def _index(self, chunks: Iterable[Chunk]) -> None:
         self._chunks = sorted(chunks, key=lambda chunk: chunk.start_ns)

@@ -1,1 +1,1 @@
-"""From a time-code track to a time base: edges, then pulse trains, then frames, then a smooth map."""
+"""From a time-code track to a time base: edges, slots, symbols, frames, and then a smooth map."""

@@ -1,159 +1,180 @@
-"""Giving the slots of a pulse train their times.
+"""Finding the parts of a train whose time is certain.
 
-Old codes have no parity, so one frame proves nothing. A time is accepted when neighbouring frames agree on it, and is
-then carried outwards slot by slot for as long as the symbols are those that a generator would have sent.
+Old codes have no parity, so one frame proves nothing. A time is taken from two frames or, in noise, from as many as it
+needs. It is then carried outwards for as long as the symbols are those that a generator would have sent. Noise
+contradicts a slot here and there; a wrong time contradicts the same slot in frame after frame, and that ends it.
 """
 
-from collections import Counter
-from dataclasses import dataclass, replace
-from itertools import pairwise
+import math
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from daq.arrays import Floats, Integers
-from daq.errors import InputError
-from daq.timecode.layout import MARKER, UNKNOWN, Layout
+from daq.arrays import Mask, Singles, kernel
+from daq.timecode.layout import Layout
+from daq.timecode.stacking import Reading, Stacker
+from daq.timecode.symbols import CERTAIN
 from daq.timecode.trains import Train
-from daq.times import DAY_NS, year_start_ns
+from daq.times import DAY_NS, to_datetime
 
-_NEIGHBOUR_FRAMES = 3
-# Outside the confirmed frames, a contradicting symbol outweighs this many that agree.
-_CONTRADICTION = 20
-# Two-digit years from this one on are in the twentieth century. Time codes on seismic tape begin in the 1950s.
-_CENTURY_PIVOT = 50
-
-
-@dataclass(frozen=True, slots=True)
-class TimedTrain:
-    """A train whose time is known: slot `i` is slot `first_slot + i` of the recorder's clock, counted from 1970."""
-
-    train: Train
-    first_slot: int
-    frames: int  # how many were decoded
+_STACKS = (2, 4, 8, 16, 32, 64)  # in frames
+_CLEAR = 0.8 * CERTAIN  # a slot that says this much was read in quiet surroundings
+_ALARM = 2.5 * CERTAIN
+_FAULTLESS_FRAMES = 24
 
 
 @dataclass(frozen=True, slots=True)
-class _Agreement:
-    """Frames of one train that tell the same time. They cover its slots `first` to `stop`."""
+class Segment:
+    """Slots `first` to `stop` of a train. An end that is not the train's lies at a contradiction."""
 
-    train: int
     first: int
     stop: int
-    origin: int  # the clock's count of slots at the train's slot 0
-    frames: int
+    reading: Reading
 
 
-def timed_trains(trains: list[Train], layout: Layout, year: int | None) -> list[TimedTrain]:
-    """The parts of the trains whose time is certain. `year` is that in which the tape starts."""
-    agreements = [found for index, train in enumerate(trains) for found in _agreements(index, train, layout)]
-    if not agreements:
-        return []
-    if year is None:
-        year = _year_in_code(trains[agreements[0].train], agreements[0], layout)
-    elif agreements[0].origin < 0:  # the tape starts just before new year, and its first whole frames just after
-        year += 1
-    agreements = _without_misreadings(_dated(agreements, layout, year))
-    return [
-        timed
-        for index in sorted({agreement.train for agreement in agreements})
-        for timed in _divide(trains[index], [a for a in agreements if a.train == index], layout)
-    ]
+def support(train: Train, layout: Layout, reading: Reading, first: int, stop: int) -> Singles:
+    """For each slot, the log-likelihood of what a generator would send against anything else."""
+    return _support(
+        train.likelihoods[first:stop], layout.expected(reading.origin + first, stop - first, reading.calendar)
+    )
 
 
-def _frames(train: Train, layout: Layout) -> tuple[Integers, Integers]:
-    """Where each frame with all its markers in place starts, and its symbols."""
-    if len(train) < layout.slots:
-        return np.empty(0, np.int64), np.empty((0, layout.slots), np.int64)
-    windows = sliding_window_view(train.symbols, layout.slots)
-    seen = sum((windows[:, slot] == MARKER).astype(np.int8) for slot in layout.markers)
-    starts = np.flatnonzero(seen >= len(layout.markers) - 2)
-    frames = windows[starts]
-    misplaced = ((frames == MARKER) != np.isin(np.arange(layout.slots), layout.markers)) & (frames != UNKNOWN)
-    whole = ~misplaced.any(axis=1)
-    return starts[whole], frames[whole]
+def find_segments(train: Train, layout: Layout, year: int | None) -> list[Segment]:
+    """In order. Neighbours may overlap, where the slots suit both."""
+    stacker = Stacker(layout, year)
+    segments = _search(train, stacker)
+    if segments and year and not segments[0].reading.calendar.with_year:
+        start_ns = (segments[0].reading.origin + segments[0].first) * layout.slot_ns
+        if to_datetime(start_ns + round(layout.utc_offset_h * 3600e9)).year < year:  # the first read were in January
+            stacker.near_day = start_ns // DAY_NS + 365
+            return _search(train, stacker)
+    return segments
 
 
-def _agreements(index: int, train: Train, layout: Layout) -> list[_Agreement]:
-    """Groups of frames that confirm each other, with origins counted from the start of an unknown year."""
-    starts, frames = _frames(train, layout)
-    times_ns = layout.time_of_year_ns(frames)
-    starts, origins = starts[times_ns >= 0], (times_ns // layout.slot_ns - starts)[times_ns >= 0]
-    confirmed = np.zeros(len(starts), bool)
-    for lag in range(1, _NEIGHBOUR_FRAMES + 1):
-        same = origins[lag:] == origins[:-lag]
-        confirmed[lag:] |= same
-        confirmed[:-lag] |= same
-    starts, origins = starts[confirmed], origins[confirmed]
-    bounds = [0, *(np.flatnonzero(np.diff(origins)) + 1).tolist(), len(starts)] if len(starts) else []
-    return [
-        _Agreement(index, int(starts[a]), int(starts[b - 1]) + layout.slots, int(origins[a]), b - a)
-        for a, b in pairwise(bounds)
-    ]
+def lone_frame(train: Train, layout: Layout, year: int | None) -> Segment | None:
+    """A train too short for two frames, if every bit of its time is clear."""
+    if not layout.slots - 2 <= len(train) < 3 * layout.slots:
+        return None
+    reading = Stacker(layout, year).read(train.likelihoods, 0, _CLEAR)
+    if reading and support(train, layout, reading, 0, len(train)).min() > -_CLEAR:
+        return Segment(0, len(train), reading)
+    return None
 
 
-def _year_in_code(train: Train, agreement: _Agreement, layout: Layout) -> int:
-    _, frames = _frames(train.cut(agreement.first, agreement.stop), layout)
-    years = Counter(layout.fields["year"].decode(frames).tolist() if "year" in layout.fields else [0])
-    digits, count = years.most_common(1)[0]
-    if not 0 < digits < 100 or count < 2:
-        raise InputError("the time code carries no year", "Give the year in which the tape starts in the tape sheet.")
-    return int(digits + (1900 if digits >= _CENTURY_PIVOT else 2000))
+def _search(train: Train, stacker: Stacker) -> list[Segment]:
+    layout = stacker.layout
+    segments: list[Segment] = []
+    for frames in _STACKS:
+        length = frames * layout.slots
+        bounds = [0, *(end for segment in segments for end in (segment.first, segment.stop)), len(train)]
+        for at, end in zip(bounds[::2], bounds[1::2], strict=True):
+            while end - at > length // 2:
+                stop = min(at + length, end)
+                reading = stacker.read(train.likelihoods[at:stop], at, _least_margin(frames))
+                segment = reading and _grown(train, layout, reading, at, stop)
+                if segment and _confirmed(train, stacker, segment, at):
+                    segments.append(segment)
+                    stacker.near_day = (segment.reading.origin + segment.stop) * layout.slot_ns // DAY_NS
+                    at = max(segment.stop, at + layout.slots)
+                else:
+                    at += length // 2
+        segments.sort(key=lambda segment: segment.first + segment.stop)
+    return segments
 
 
-def _dated(agreements: list[_Agreement], layout: Layout, year: int) -> list[_Agreement]:
-    """Count origins from 1970. When the day falls back by over half a year, a new year has begun."""
-    dated, previous_ns = [], 0
-    for agreement in agreements:
-        begins_ns = (agreement.origin + agreement.first) * layout.slot_ns
-        if begins_ns < previous_ns - 183 * DAY_NS:
-            year += 1
-        previous_ns = (agreement.origin + agreement.stop - layout.slots) * layout.slot_ns
-        if previous_ns >= year_start_ns(year + 1) - year_start_ns(year):
-            raise InputError(f"the time code reaches day 366, which {year} did not have", "Check the sheet's year.")
-        dated.append(replace(agreement, origin=agreement.origin + year_start_ns(year) // layout.slot_ns))
-    return dated
+def _least_margin(frames: float) -> float:
+    """More than any one slot can give, and more again where many frames are needed: their noise is ill known."""
+    return CERTAIN * (1 + math.log2(min(max(frames, 2), _STACKS[-1])) / 2)
 
 
-def _without_misreadings(agreements: list[_Agreement]) -> list[_Agreement]:
-    """Where a train returns to an earlier count, the frames in between shared a wrong bit: the clock never jumped."""
-    kept: list[_Agreement] = []
-    for agreement in agreements:
-        same = [i for i, a in enumerate(kept) if (a.train, a.origin) == (agreement.train, agreement.origin)]
-        if same:
-            earlier = kept[same[0]]
-            kept[same[0] :] = [replace(earlier, stop=agreement.stop, frames=earlier.frames + agreement.frames)]
-        else:
-            kept.append(agreement)
-    return kept
+def _grown(train: Train, layout: Layout, reading: Reading, first: int, stop: int) -> Segment:
+    """From where in these slots the reading fits best, out to the contradictions on either side."""
+    fit = support(train, layout, reading, first, stop)
+    core = first + int(np.argmax(np.convolve(np.minimum(fit, 10 * fit), np.ones(layout.slots), "same")))
+
+    def reach(room: int, forward: bool) -> int:
+        length = _STACKS[-1] * layout.slots
+        while True:
+            length = min(length, room)
+            fit = support(train, layout, reading, *((core, core + length) if forward else (core - length, core)))
+            clear = _uncontradicted(fit if forward else fit[::-1].copy(), layout.slots, length == room)
+            if clear < length or length == room:
+                return clear
+            length *= 8
+
+    first, stop = core - reach(core, forward=False), core + reach(len(train) - core, forward=True)
+    if stop - first > (length := _FAULTLESS_FRAMES * layout.slots):
+        head = support(train, layout, reading, first, first + length)[::-1]
+        tail = support(train, layout, reading, stop - length, stop)
+        first, stop = first + _last_faults(head, layout.slots), stop - _last_faults(tail, layout.slots)
+    return Segment(first, stop, reading)
 
 
-def _divide(train: Train, agreements: list[_Agreement], layout: Layout) -> list[TimedTrain]:
-    """Share a train out among the times found in it, leaving out the slots that could belong to either of two."""
+def _last_faults(fit: Singles, slots: int) -> int:
+    """How many slots to give up at the end of a faultless stretch, where even one contradiction may be a jump."""
+    faults = np.flatnonzero(fit < -_CLEAR)
+    return len(fit) - int(faults[0]) if len(faults) and faults[0] >= len(fit) - 2 * slots else 0
 
-    def support(agreement: _Agreement, first: int, stop: int) -> Floats:
-        """Running evidence that the slots from `first` follow this agreement's count; its first value is zero."""
-        seen, sent = train.symbols[first:stop], layout.symbols(agreement.origin + first, stop - first)
-        wrong = np.where(sent == UNKNOWN, seen == MARKER, seen != sent) & (seen != UNKNOWN)
-        return np.append(0.0, np.cumsum(np.where(wrong, -_CONTRADICTION, seen != UNKNOWN)))
 
-    def best(evidence: Floats, last: bool) -> int:
-        return int(np.flatnonzero(evidence == evidence.max())[-1 if last else 0])
+def _confirmed(train: Train, stacker: Stacker, segment: Segment, near: int) -> bool:
+    """Whether the segment on its own gives the same time, and shows a clock that runs."""
+    layout, reading = stacker.layout, segment.reading
+    longest = _STACKS[-1] * layout.slots
+    first = max(min(near, segment.stop - longest), segment.first)
+    stop = min(first + longest, segment.stop)
+    frames = (stop - first) / layout.slots
+    if frames < 1.9:
+        return False
+    again = stacker.read(train.likelihoods[first:stop], first, _least_margin(min(frames, 8)))
+    fit = support(train, layout, reading, first, stop)
+    ticks = slice((stacker.ticking_slot - reading.origin - first) % layout.slots, None, layout.slots)
+    zero = layout.expected(reading.origin + first, stop - first, reading.calendar)[ticks, 0]
+    runs = min(fit[ticks][zero].sum(), fit[ticks][~zero].sum()) > CERTAIN / 2
+    by_slot = np.bincount(np.arange(len(fit)) % layout.slots, fit)
+    return bool(again and again.origin == reading.origin and runs and by_slot.min() > -_CLEAR)
 
-    head, tail = agreements[0], agreements[-1]
-    firsts, stops = [best(-support(head, 0, head.first), last=False)], []
-    for earlier, later in pairwise(agreements):
-        # A frame that straddles the jump may still have decoded, so the search takes in one frame on either side.
-        first = earlier.stop - layout.slots
-        stop = max(later.first + layout.slots, first)
-        preference = support(earlier, first, stop) - support(later, first, stop)
-        stops.append(first + best(preference, last=False))
-        firsts.append(first + best(preference, last=True))
-    stops.append(tail.stop + best(support(tail, tail.stop, len(train)), last=True))
-    timed = []
-    for agreement, first, stop in zip(agreements, firsts, stops, strict=True):
-        found = first + np.flatnonzero(train.weights[first:stop] > 0)
-        if len(found) >= layout.slots // 2:
-            first, stop = int(found[0]), int(found[-1]) + 1
-            timed.append(TimedTrain(train.cut(first, stop), agreement.origin + first, agreement.frames))
-    return timed
+
+@kernel
+def _support(likelihoods: Singles, allowed: Mask) -> Singles:
+    out = np.zeros(len(likelihoods), np.float32)
+    for i in range(len(likelihoods)):
+        sent = other = -np.inf
+        for symbol in range(likelihoods.shape[1]):
+            if allowed[i, symbol]:
+                sent = max(sent, likelihoods[i, symbol])
+            else:
+                other = max(other, likelihoods[i, symbol])
+        if other > -np.inf:
+            out[i] = sent - other
+    return out
+
+
+@kernel
+def _uncontradicted(fit: Singles, slots: int, final: bool) -> int:
+    """How many slots come before a lasting contradiction, by a cumulative-sum test on each slot of the frame.
+
+    At the `final` end of a train no later frame can clear a slot. There two clear contradictions are enough.
+    """
+    against, since, alarm = np.zeros(slots), np.zeros(slots, np.int64), False
+    for i in range(len(fit)):
+        k = i % slots
+        if against[k] == 0:
+            since[k] = i
+        against[k] = max(against[k] - fit[i], 0)
+        if against[k] > _ALARM:
+            alarm = True
+            break
+    onset, clear = len(fit), 0
+    for k in range(slots):
+        if against[k] > CERTAIN / 3:
+            onset = min(onset, since[k])
+            for i in range(since[k], len(fit), slots):
+                clear += fit[i] < -_CLEAR
+    if not (alarm or (final and clear > 1)):
+        return len(fit)
+    i = onset
+    while i > max(onset - slots, 0):  # a slot that a wrong time contradicts may agree again in the next frame
+        i -= 1
+        if fit[i] < -_CLEAR:
+            onset = i
+    return onset

@@ -2,40 +2,45 @@
 
 The edges' positions are smoothed by least squares with a penalty on third differences, the discrete form of a quintic
 smoothing spline. It rejects stray edges and bridges dropouts, and its stiffness is chosen by how well it predicts edges
-that were held back. The map is never bent across a jump of the code: there a new one starts.
+that were held back. The map is never bent across a splice or a loss of samples: there a new one starts.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from daq.arrays import Floats, Integers, Mask, true_runs
-from daq.timecode.frames import TimedTrain
-from daq.timecode.layout import UNKNOWN, Layout
-from daq.timecode.trains import Train
+from daq.arrays import Floats, Integers, Mask, kernel, running_median, true_runs
+from daq.timecode.layout import Layout
+from daq.timecode.marks import DROPOUT_SLOTS, GREATEST_SPEED_CHANGE, Marks
+from daq.times import SECOND_NS
 
-_STIFFNESSES = 10.0 ** np.arange(-1, 6)
+_STIFFNESSES = 10.0 ** np.arange(-1, 11)
 _TRIAL_SLOTS = 3000
 _PIECE_SLOTS, _PIECE_OVERLAP = 20_000, 500
 _STRAY_SIGMAS = 5.0
-_DOUBTFUL_AFTER_SLOTS = 3
 # A curve swings wide in a gap longer than this, so the gap is crossed at a steady speed.
 _LONGEST_CURVED_GAP = 30
-# Trains are joined across a long dropout if the speed in it need differ by no more than this from that around it.
-_FLYWHEEL_SPEED_CHANGE = 0.02
+_FEWEST_MARKS = 8
+# A step is a surprise in the length of tape between two marks, this many times the median surprise over such a time.
+_STEP_TIMES_MEDIAN = 12.0
+_LEAST_STEP = 0.003  # of a slot
 
 
 @dataclass(frozen=True, slots=True)
 class TimeBase:
-    """An unbroken stretch of tape."""
+    """An unbroken stretch of tape. Its times run on from `start_ns` without a step, also through a leap second."""
 
     start_ns: int  # by the recorder's clock
     slot_ns: int
     positions: Floats  # of every slot's start, in samples of the capture
     flywheel: Mask  # slots timed with no edge near them
-    frames: int
+    decoded: Integers  # the first slots of the frames that were read without fault
     jitter_s: float  # rms distance of the edges from the map
+    leaps_ns: tuple[int, ...] = ()  # when each leap second in the code starts
+    generator: int | None = None
+    early_frame: tuple[int, float] | None = None  # the slot, before the first, and the position; see Marks
 
     @property
     def end_ns(self) -> int:
@@ -48,60 +53,110 @@ class TimeBase:
 
     def position(self, times_ns: Integers) -> Floats:
         """By the cubic through the four nearest slots."""
-        slots = (times_ns - self.start_ns) / self.slot_ns
-        k = np.clip(slots.astype(np.int64), 1, len(self.positions) - 3)
-        u = slots - k
-        a, b, c, d = (self.positions[k + i] for i in (-1, 0, 1, 2))
-        found: Floats = b + u * (c - b + (u - 1) * ((a - 2 * b + c) / 2 + (u + 1) * (d - a + 3 * (b - c)) / 6))
-        return found
+        return _cubic(self.positions, (times_ns - self.start_ns) / self.slot_ns)
 
     def doubtful(self, times_ns: Integers) -> Mask:
+        """For increasing times."""
+        first, last = np.clip((times_ns[[0, -1]] - self.start_ns) // self.slot_ns, 0, len(self.flywheel) - 1)
+        if not self.flywheel[first : last + 1].any():
+            return np.zeros(len(times_ns), bool)
         return self.flywheel[np.clip((times_ns - self.start_ns) // self.slot_ns, 0, len(self.flywheel) - 1)]
 
-
-def fit_time_bases(trains: list[TimedTrain], layout: Layout) -> list[TimeBase]:
-    unbroken: list[TimedTrain] = []
-    for timed in trains:
-        if unbroken and (bridged := _bridged(unbroken[-1], timed)):
-            unbroken[-1] = bridged
-        else:
-            unbroken.append(timed)
-    return [_fit(timed, layout) for timed in unbroken]
+    def gap_error_s(self, slots: int) -> float:
+        """How far a steady speed may stray in a gap of this many slots, by how far it does on the rest of the tape."""
+        half = max(min(slots, len(self.positions) // 2) // 2, 1)
+        p, seen = self.positions, ~self.flywheel
+        bows = np.abs(p[half:-half] - (p[: -2 * half] + p[2 * half :]) / 2)[seen[half:-half]]
+        return float(np.quantile(bows, 0.95)) / self.rate_hz * max(slots / (2 * half), 1) ** 2 if len(bows) else np.inf
 
 
-def _bridged(earlier: TimedTrain, later: TimedTrain) -> TimedTrain | None:
-    """Two trains as one, if the tape between them is as long as the time between them."""
-    a, b = earlier.train, later.train
-    missing = later.first_slot - earlier.first_slot - len(a)
-    slot = np.nanmean([*np.diff(a.positions[-60:]), *np.diff(b.positions[:60])])
-    apart = (b.positions[0] - a.positions[-1]) / slot
-    if missing <= _LONGEST_CURVED_GAP or abs(apart / (missing + 1) - 1) > _FLYWHEEL_SPEED_CHANGE:
-        return None
-    train = Train(
-        np.r_[a.positions, np.full(missing, np.nan), b.positions],
-        np.r_[a.weights, np.zeros(missing), b.weights],
-        np.r_[a.symbols, np.full(missing, UNKNOWN), b.symbols],
-    )
-    return TimedTrain(train, earlier.first_slot, earlier.frames + later.frames)
+@kernel
+def _cubic(values: Floats, at: Floats) -> Floats:
+    out = np.empty(len(at))
+    for i in range(len(at)):
+        k = min(max(int(at[i]), 1), len(values) - 3)
+        u, a, b, c, d = at[i] - k, values[k - 1], values[k], values[k + 1], values[k + 2]
+        out[i] = b + u * (c - b + (u - 1) * ((a - 2 * b + c) / 2 + (u + 1) * (d - a + 3 * (b - c)) / 6))
+    return out
 
 
-def _fit(timed: TimedTrain, layout: Layout) -> TimeBase:
-    found = timed.train.weights > 0
-    slots = np.arange(len(found))
-    edges = np.interp(slots, slots[found], timed.train.positions[found])
-    weights = timed.train.weights.copy()
+def fit_time_bases(marks: Marks, layout: Layout) -> list[TimeBase]:
+    if len(marks.slots) < _FEWEST_MARKS:
+        return []
+    bounds = [0, *(np.flatnonzero(_steps(marks.slots, marks.positions)) + 1).tolist(), len(marks.slots)]
+    return [_fit(marks, slice(a, b), layout) for a, b in pairwise(bounds) if b - a >= _FEWEST_MARKS]
+
+
+def _steps(slots: Integers, positions: Floats) -> Mask:
+    """After which marks the tape's length disagrees with the time that passed, by more than its wow explains."""
+    counts, last = np.diff(slots), len(slots) - 2
+    speeds = running_median(np.diff(positions) / np.maximum(counts, 1), 5)
+
+    def surprise(first: Integers, stop: Integers) -> Floats:
+        """In slots, judged by the speed just outside these marks."""
+        first, stop = np.maximum(first, 0), np.minimum(stop, last + 1)
+        speed = (speeds[np.maximum(first - 3, 0)] + speeds[np.minimum(stop + 2, last)]) / 2
+        found: Floats = (positions[stop] - positions[first]) / speed - (slots[stop] - slots[first])
+        return found
+
+    spans = 2 ** np.arange(max(int(np.log2(len(slots) / 4)), 0) + 1)
+    starts = [np.arange(0, last + 2 - span, 1 + last // 20_000) for span in spans]
+    usual = [np.median(np.abs(surprise(at, at + span))) for at, span in zip(starts, spans, strict=True)]
+    limits = _STEP_TIMES_MEDIAN * np.maximum.accumulate(usual)
+
+    def limit(count: Integers) -> Floats:
+        by_wow = np.interp(count, spans, limits) * np.maximum(count / spans[-1], 1) ** 2
+        found: Floats = np.clip(by_wow, _LEAST_STEP * np.sqrt(count), limits[0] + GREATEST_SPEED_CHANGE * count)
+        return found
+
+    steps: Mask = counts <= 0
+    for first in range(0, last + 1, _PIECE_SLOTS):
+        at = np.arange(first, min(first + _PIECE_SLOTS, last + 1))
+        at = at[np.abs(surprise(at, at + 1)) > limit(np.abs(counts[at]))]
+        # Beside a gap the speed is as uncertain as across it. And one stray edge is two surprises that cancel.
+        widest = np.abs([counts[np.clip(at + k, 0, last)] for k in range(-5, 6)]).max(axis=0, initial=0)
+        steps[at] |= surprise(at - 1, at + 2) * np.sign(surprise(at, at + 1)) > 0.7 * limit(widest)
+    return steps
+
+
+def _fit(marks: Marks, part: slice, layout: Layout) -> TimeBase:
+    slots, edges, edge_weights = marks.slots[part], marks.positions[part], marks.weights[part]
+    first = int(slots[0])
+    weights = np.zeros(slots[-1] - first + 1)
+    weights[slots - first] = edge_weights
+    found = weights > 0
+    edges = np.interp(np.arange(len(weights)), slots - first, edges)
     flywheel = np.zeros(len(found), bool)
-    for first, stop in true_runs(~found):
-        flywheel[first - 1 : stop] = stop - first >= _DOUBTFUL_AFTER_SLOTS
-        if stop - first > _LONGEST_CURVED_GAP:
-            weights[first + 5 : stop - 5] = 1e-4
+    for begin, end in true_runs(~found):
+        flywheel[begin - 1 : end] = end - begin >= DROPOUT_SLOTS
+        if end - begin > _LONGEST_CURVED_GAP:
+            weights[begin + 5 : end - 5] = 1e-4
     stiffness = _best_stiffness(edges[:_TRIAL_SLOTS], weights[:_TRIAL_SLOTS])
     misses = np.abs(edges - _smoothed(edges, weights, stiffness)) * np.sqrt(weights)
     limit = _STRAY_SIGMAS * 1.48 * np.median(misses[found]) + 1e-9
     positions = _smoothed(edges, weights / (1 + (misses / limit) ** 4), stiffness)
-    slot_s = layout.slot_ns / 1e9 / np.mean(np.diff(positions))
-    jitter_s = float(np.sqrt(np.mean((edges - positions)[found] ** 2)) * slot_s)
-    return TimeBase(timed.first_slot * layout.slot_ns, layout.slot_ns, positions, flywheel, timed.frames, jitter_s)
+    period = np.diff(positions).mean()
+    jitter_s = float(np.sqrt(np.mean((edges - positions)[found] ** 2)) / period * layout.slot_ns / SECOND_NS)
+    positions -= layout.lead * np.gradient(positions)
+    if 0.9 * period < positions[0] < 1.2 * period:  # an edge at the very start of a capture cannot be seen
+        positions, flywheel, first = (
+            np.append(2 * positions[0] - positions[1], positions),
+            np.append(False, flywheel),
+            first - 1,
+        )
+    last = first + len(positions) - 1
+    start_ns = first * layout.slot_ns - sum(leap < first for leap in marks.leaps) * SECOND_NS
+    return TimeBase(
+        start_ns,
+        layout.slot_ns,
+        positions,
+        flywheel,
+        marks.decoded[(marks.decoded >= first) & (marks.decoded <= last)] - first,
+        jitter_s,
+        tuple(start_ns + (leap - first) * layout.slot_ns for leap in marks.leaps if first <= leap < last),
+        marks.generator,
+        (marks.early_frame[0] - first, marks.early_frame[1]) if marks.early_frame and not part.start else None,
+    )
 
 
 def _best_stiffness(edges: Floats, weights: Floats) -> float:

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from daq.errors import InputError, SeisdeckError
-from ops.cli import results, simulation, waveforms
+from ops.cli import results, simulation, tapes, waveforms
 
 app = typer.Typer(
     help="From a seismic array's raw signal, on tape or in files, to a located earthquake catalogue.",
@@ -20,7 +20,11 @@ for command in (
     simulation.demo,
     simulation.simulate,
     waveforms.process,
-    waveforms.digitize,
+    tapes.digitize,
+    tapes.timecode,
+    tapes.devices,
+    tapes.levels,
+    tapes.retime,
     waveforms.detect,
     waveforms.pick,
     results.locate,

@@ -13,12 +13,13 @@ if TYPE_CHECKING:
     from ops.config import Config
     from ops.metrics import Metrics
 
+SHEET_HELP = "Tape sheet (CSV): which capture holds which station."
 Waveforms = Annotated[list[Path], Argument(metavar="WAVEFORMS...", help="Files, folders or an SDS archive.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The result folder.")]
 Stations = Annotated[Path | None, Option(metavar="FILE", help="Station table (CSV or StationXML).")]
 Model = Annotated[Path | None, Option(metavar="FILE", help="Velocity model (CSV).")]
 Clock = Annotated[
-    Path | None, Option(metavar="FILE", help="Comparisons of the recorders' clocks with true time (CSV).")
+    Path | None, Option(metavar="FILE", help="Comparisons of the recorders' clocks with true time (CSV or FDSN).")
 ]
 ConfigFile = Annotated[Path | None, Option("--config", metavar="FILE", help="Settings (TOML); none are needed.")]
 

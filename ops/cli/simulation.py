@@ -32,10 +32,13 @@ def simulate(
     events: Annotated[int, Option(min=0, max=100_000, help="Number of earthquakes.")] = 12,
     speed: Annotated[float, Option(min=1, max=700, help="Tapes: nominal ratio of playback to recording.")] = 320,
     wow: Annotated[float, Option(min=0, max=0.1, help="Tapes: how far the speed wanders, as a share.")] = 0.014,
+    dropout: Annotated[float, Option(min=0, max=600, help="Tapes: seconds that each of two dropouts lasts.")] = 5,
+    splice: Annotated[float, Option(min=0, max=60, help="Tapes: seconds that are cut out of each at a splice.")] = 0,
     seed: Annotated[int, Option(min=0, help="The same seed gives the same simulation.")] = 0,
 ) -> None:
     """Write a simulated array with known earthquakes."""
     from ops.console import progress
+    from ops.simulate.cassette import Wear
     from ops.simulate.files import write_tables, write_tapes, write_waveforms
     from ops.simulate.scene import kuril_scene
 
@@ -48,5 +51,5 @@ def simulate(
         print(f"Try: seisdeck process {out / 'waveforms'} {tables}")
     if medium is not Medium.MSEED:
         with progress("simulating tapes") as advance:
-            write_tapes(scene, out, speed, wow, advance)
+            write_tapes(scene, out, Wear(speed, wow, dropout, splice), advance)
         print(f"Try: seisdeck process --tapes {out / 'tapes.csv'} --clock {out / 'clock.csv'} {tables}")

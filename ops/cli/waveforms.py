@@ -5,17 +5,18 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ops.cli.common import Clock, ConfigFile, Model, Out, Stations, Waveforms, check_output_file, command
+from ops.cli.common import SHEET_HELP, Clock, ConfigFile, Model, Out, Stations, Waveforms, check_output_file, command
 
 DETECTING = ["files", "channels", "samples", "triggers", "detections", "onsets"]
-_SHEET = "Tape sheet (CSV): which capture holds which station."
+_AnyWaveforms = Annotated[
+    list[Path] | None, Argument(metavar="[WAVEFORMS]...", help="Files, folders or an SDS archive.")
+]
+_Tapes = Annotated[Path | None, Option(metavar="FILE", help=SHEET_HELP)]
 
 
 def process(
-    waveforms: Annotated[
-        list[Path] | None, Argument(metavar="[WAVEFORMS]...", help="Files, folders or an SDS archive.")
-    ] = None,
-    tapes: Annotated[Path | None, Option(metavar="FILE", help=_SHEET)] = None,
+    waveforms: _AnyWaveforms = None,
+    tapes: _Tapes = None,
     clock: Clock = None,
     stations: Stations = None,
     model: Model = None,
@@ -27,38 +28,34 @@ def process(
 
     stages = [*(["tapes"] if tapes else []), *DETECTING, "picks", "events"]
     with command(config_file, stages, stations=stations, model=model, out=out) as (config, metrics):
-        job.process(waveforms or [], tapes, clock, config, metrics)
+        digitized = job.process(waveforms or [], tapes, clock, config, metrics)
     print(f"{metrics.total('events')} events in {config.required('out') / 'catalog.csv'}")
+    digitized.check()
 
 
-def digitize(
-    tapes: Annotated[Path, Option(metavar="FILE", help=_SHEET)],
+def detect(
+    waveforms: _AnyWaveforms = None,
+    tapes: _Tapes = None,
     clock: Clock = None,
     out: Out = None,
+    stations: Stations = None,
     config_file: ConfigFile = None,
 ) -> None:
-    """Turn tape captures into timed miniSEED."""
-    from ops.folder import ResultFolder
-    from ops.jobs.digitize import digitize_tapes, read_sheet
-
-    with command(config_file, ["tapes"], out=out) as (config, metrics):
-        sheet = read_sheet(tapes, clock)
-        with ResultFolder(config.required("out")).claimed() as folder:
-            digitize_tapes(sheet, folder, config.tape.rate_hz, metrics)
-    print(f"{metrics.total('tapes')} of {len(sheet)} tapes in {folder.archive}")
-
-
-def detect(waveforms: Waveforms, out: Out = None, stations: Stations = None, config_file: ConfigFile = None) -> None:
     """List the triggers, and where stations coincide.
 
     The stations are optional: with them, the settings suit the array's size. If the configuration names a broker, the
-    detections are published to the locator service there.
+    detections are published to the locator service there. With --tapes this is the first of two passes: it keeps no
+    waveforms, and `digitize --schedule` then keeps those of its windows.
     """
     from ops.jobs import process as job
 
-    with command(config_file, DETECTING, stations=stations, out=out) as (config, metrics):
-        job.detect(waveforms, config, metrics)
+    with command(config_file, [*(["tapes"] if tapes else []), *DETECTING], stations=stations, out=out) as (
+        config,
+        metrics,
+    ):
+        digitized = job.detect(waveforms or [], tapes, clock, config, metrics)
     print(f"{metrics.total('detections')} detections in {config.required('out') / 'schedule.csv'}")
+    digitized.check()
 
 
 def pick(

@@ -8,6 +8,7 @@ from daq.times import SECOND_NS, format_time
 from detect.trigger import Trigger
 from locate.event import Event
 from ops.catalog import Scheduled
+from ops.tape_report import OnTape
 
 _CATALOG: dict[str, Callable[[Event], object]] = {
     "event_id": lambda event: event.id,
@@ -46,6 +47,7 @@ _TRIGGERS = (
     "tape",
     "tape_position_s",
     "tape_rate_hz",
+    "generator",
 )
 _SCHEDULE = ("detection_id", "start", "length_s", "station_count", "stations", "onsets", "events", "reason")
 
@@ -54,15 +56,11 @@ def write_catalog(path: Path, events: Iterable[Event]) -> None:
     write_table(path, list(_CATALOG), ([cell(event) for cell in _CATALOG.values()] for event in events))
 
 
-def write_triggers(
-    path: Path, triggers: Iterable[Trigger], on_tape: Callable[[Trigger], tuple[str, float, float] | None]
-) -> None:
-    """`on_tape` gives a trigger's capture, its position there in seconds, and the measured sample rate."""
-
+def write_triggers(path: Path, triggers: Iterable[Trigger], on_tape: Callable[[Trigger], OnTape | None]) -> None:
     def row(number: int, trigger: Trigger) -> tuple[object, ...]:
         times = format_time(trigger.start_ns), f"{(trigger.end_ns - trigger.start_ns) / SECOND_NS:.3f}"
         sizes = (f"{value:.5g}" for value in (trigger.peak, trigger.integral, trigger.lta_start, trigger.lta_end))
-        return number, *trigger.channel, *times, *sizes, int(trigger.cut_short), *(on_tape(trigger) or (None,) * 3)
+        return number, *trigger.channel, *times, *sizes, int(trigger.cut_short), *(on_tape(trigger) or (None,) * 4)
 
     write_table(path, _TRIGGERS, (row(number, trigger) for number, trigger in enumerate(triggers, 1)))
 

@@ -19,6 +19,7 @@ from ops.jobs.records import record_path
 from ops.metrics import Metrics
 from ops.report.map import draw_map
 from ops.report.record import draw_record
+from ops.simulate.cassette import Wear
 from ops.simulate.files import write_tables, write_tapes
 from ops.simulate.scene import Quake, kuril_scene
 
@@ -37,7 +38,7 @@ def demo(out: Path, metrics: Metrics) -> str:
     )
     write_tables(scene, inputs)
     with progress("simulating") as advance:
-        write_tapes(scene, inputs, speed=320, wow=0.014, advance=advance)
+        write_tapes(scene, inputs, Wear(speed=320), advance)
     config = Config(
         name="demo",
         stations=inputs / "stations.csv",
@@ -45,7 +46,7 @@ def demo(out: Path, metrics: Metrics) -> str:
         out=out,
         mqtt=Mqtt(broker=EMBEDDED, port=0),
     )
-    process([], inputs / "tapes.csv", inputs / "clock.csv", config, metrics)
+    process([], inputs / "tapes.csv", inputs / "clock.csv", config, metrics).check()
     with folder.catalog(read_only=True) as catalog:
         events = list(catalog.events())
     truth = [(quake.latitude, quake.longitude) for quake in scene.quakes]

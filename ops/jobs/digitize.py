@@ -1,169 +1,98 @@
-"""A sheet of tapes into the archive. A bad tape is reported and the rest go on; a finished one is not done twice."""
+"""A sheet of tapes into the archive. A bad tape is reported, and the rest go on."""
 
-import hashlib
 import logging
-from collections.abc import Callable
-from importlib.metadata import version
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from daq.archive import ArchiveWriter, day_file
-from daq.clock import Clock, read_clocks
-from daq.digitize import read_time_code, resampled
-from daq.errors import InputError, listing
-from daq.sources.capture import Capture
+from daq.clock import Clock
+from daq.errors import InputError, SeisdeckError, listing
+from daq.tables import read_table
 from daq.tapes import Tape, read_tapes
-from daq.timecode.timebase import TimeBase
-from daq.times import SECOND_NS, format_time
+from daq.times import Window, nanoseconds
+from ops.config import Config
 from ops.console import progress
 from ops.folder import ResultFolder
+from ops.jobs.capture import capture, with_capture_paths
+from ops.jobs.clocks import clocks_for
+from ops.jobs.tape import TapeJob
 from ops.metrics import Metrics
-from ops.tape_report import Stretch, TapeReport, read_report
+from ops.tape_report import TapeReport
 
 log = logging.getLogger(__name__)
-_SPEED_SURPRISE = 0.15
-_UNTIMED_SURPRISE_S = 120.0  # of recorder time: more than a leader and a trailer
-_READING_SHARE = 0.3  # of a tape's work, for the progress bar
 
 
-def read_sheet(sheet: Path, clock_file: Path | None) -> list[tuple[Tape, Clock | None]]:
-    tapes = read_tapes(sheet)
-    clocks = clocks_for(clock_file, {tape.site for tape in tapes})
-    return [(tape, clocks.get(tape.site)) for tape in tapes]
+@dataclass(frozen=True, slots=True)
+class Sheet:
+    tapes: list[Tape]
+    clocks: dict[str, Clock]
+    schedule: Sequence[Window] | None = None
 
 
-def clocks_for(path: Path | None, sites: set[str]) -> dict[str, Clock]:
-    """The clock table, checked against the stations that were recorded."""
-    if path is None:
-        return {}
-    clocks = read_clocks(path)
-    if sites.isdisjoint(clocks):
-        cause = f"it is for {listing(sorted(clocks))}, and the recordings are of {listing(sorted(sites))}"
-        raise InputError(cause, "Make the codes agree.", path)
-    if missing := sorted(sites - clocks.keys()):
-        log.warning("%s has no comparison for %s, whose clock is left uncorrected.", path, listing(missing))
-    return clocks
+@dataclass(frozen=True, slots=True)
+class Digitized:
+    files: list[Path]
+    unfinished: list[str]  # the tapes that failed, or were captured only in part
+
+    def check(self) -> None:
+        """For the end of a run, so that whatever started it learns that not all went well."""
+        if self.unfinished:
+            raise SeisdeckError(f"not every tape is done: {listing(self.unfinished)}. The reasons are above.")
 
 
-def digitize_tapes(
-    tapes: list[tuple[Tape, Clock | None]], folder: ResultFolder, rate_hz: float, metrics: Metrics
-) -> list[Path]:
-    """Returns the archive files that hold the tapes. Raises InputError if no tape could be used."""
-    files: set[Path] = set()
-    failures: list[InputError] = []
-    for number, (tape, clock) in enumerate(tapes, 1):
+def read_sheet(path: Path, clock_file: Path | None, folder: ResultFolder, schedule_file: Path | None = None) -> Sheet:
+    tapes = with_capture_paths(read_tapes(path), folder.captures)
+    schedule = _read_schedule(schedule_file) if schedule_file else None
+    return Sheet(tapes, clocks_for(clock_file, {tape.site for tape in tapes}), schedule)
+
+
+def _read_schedule(path: Path) -> list[Window]:
+    rows = read_table(path, ("start", "length_s"))
+    return [Window(t := row.time_ns("start"), t + nanoseconds(row.number("length_s", 0.001, 1e8))) for row in rows]
+
+
+def digitize_tapes(sheet: Sheet, folder: ResultFolder, config: Config, metrics: Metrics) -> Digitized:
+    """Raises InputError if no tape could be used. Captures come first, so that no tape plays with nothing listening."""
+    lost: dict[str, SeisdeckError] = {}
+    for tape in (tape for tape in sheet.tapes if tape.device):
         try:
-            with progress(f"tape {number} of {len(tapes)}: {tape.name}") as advance:
-                report = _digitized(tape, clock, folder, rate_hz, advance)
-        except InputError as error:
-            if len(tapes) == 1:
-                raise
-            log.warning("%s", error)
+            capture(tape, config.capture)
+        except SeisdeckError as error:
+            lost[tape.name] = error
+            if tape.path.exists():
+                log.warning("%s What was captured is used; the same command captures more.", error)
+    files, unfinished, failed = set[Path](), [], 0
+    for number, tape in enumerate(sheet.tapes, 1):
+        job = TapeJob(tape, sheet.clocks.get(tape.site), sheet.schedule, config.tape.rate_hz, folder)
+        try:
+            if tape.name in lost and not tape.path.exists():
+                raise lost[tape.name]
+            with progress(f"tape {number} of {len(sheet.tapes)}: {tape.name}") as advance:
+                report = job.run(advance)
+        except (SeisdeckError, ArithmeticError, LookupError, ValueError) as error:
+            # Nobody is watching, so even a fault of seisdeck's own with one tape must not cost the others.
+            failure = error if isinstance(error, SeisdeckError) else SeisdeckError(f"{tape.path}: {error!r}")
+            job.record_failure(str(failure))
+            if len(sheet.tapes) == 1:
+                raise failure from None
+            log.warning("%s", failure)
             metrics.drop("tapes", "more could not be read")
-            failures.append(error)
+            unfinished.append(tape.name)
+            failed += 1
             continue
         metrics.tapes.inc()
         files |= {folder.archive / name for name in report.file_sizes}
-        first, last = report.stretches[0], report.stretches[-1]
-        log.info(
-            "%s: %s from %s to %s, played at %.1f times",
-            tape.name,
-            tape.site,
-            first.start[:19],
-            last.end[:19],
-            first.speed,
-        )
-        for warning in report.warnings:
-            log.warning("%s: %s", tape.path, warning)
-    if not files:
-        raise InputError(f"none of the {len(tapes)} tapes could be digitized", "The reasons are above.")
-    return sorted(files)
+        unfinished += [tape.name] if tape.name in lost else []
+        _tell(tape, report)
+    if failed == len(sheet.tapes):
+        raise InputError(f"none of the {failed} tapes could be digitized", "The reasons are above.")
+    return Digitized(sorted(files), unfinished)
 
 
-def _digitized(
-    tape: Tape, clock: Clock | None, folder: ResultFolder, rate_hz: float, advance: Callable[[float], None]
-) -> TapeReport:
-    label = hashlib.sha256(tape.name.encode()).hexdigest()[:8]
-    report_path = folder.tape_reports / f"{tape.site}.{label}.json"
-    earlier = read_report(report_path)
-    with Capture(tape.path) as capture:
-        fingerprint = _fingerprint(tape, clock, rate_hz)
-        if earlier and earlier.fingerprint == fingerprint and _is_in_archive(earlier, folder.archive):
-            return earlier
-        bases = read_time_code(tape, capture, lambda frame: advance(_READING_SHARE * frame / capture.frames))
-        total, done = sum(base.end_ns - base.start_ns for base in bases) * rate_hz / SECOND_NS * len(tape.channels), 0
-        with ArchiveWriter(folder.archive, earlier.spans if earlier else []) as archive:
-            for base in bases:
-                for block in resampled(tape, capture, base, clock, rate_hz):
-                    archive.write(block)
-                    done += len(block)
-                    advance(_READING_SHARE + (1 - _READING_SHARE) * done / total)
-    names = sorted({day_file(span.channel, day) for span in archive.spans for day in span.days()})
-    report = TapeReport(
-        file=tape.name,
-        station=tape.site,
-        fingerprint=fingerprint,
-        capture_rate_hz=capture.rate_hz,
-        clock_corrected=clock is not None,
-        warnings=_warnings(tape, capture, bases, clock),
-        stretches=[_stretch(base, capture, clock) for base in bases],
-        spans=archive.spans,
-        file_sizes={n.as_posix(): (folder.archive / n).stat().st_size for n in names if (folder.archive / n).exists()},
-    )
-    report.save(report_path)
-    return report
-
-
-def _fingerprint(tape: Tape, clock: Clock | None, rate_hz: float) -> str:
-    status = tape.path.stat()
-    comparisons = (clock.instrument_ns.tolist(), clock.reference_ns.tolist()) if clock else None
-    sheet = tape.time_track, tape.channels, tape.layout, tape.year, tape.speed
-    facts = version("seisdeck"), status.st_size, status.st_mtime_ns, sheet, comparisons, rate_hz
-    return hashlib.sha256(repr(facts).encode()).hexdigest()
-
-
-def _is_in_archive(report: TapeReport, archive: Path) -> bool:
-    """Another tape may since have added to a day file, but none should have gone or shrunk."""
-    return all(
-        (archive / n).is_file() and (archive / n).stat().st_size >= size for n, size in report.file_sizes.items()
-    )
-
-
-def _stretch(base: TimeBase, capture: Capture, clock: Clock | None) -> Stretch:
-    recorder_ns = np.append(np.arange(base.start_ns, base.end_ns, 60 * SECOND_NS), base.end_ns)
-    times_ns = [clock.to_reference(time) if clock else time for time in recorder_ns.tolist()]
-    return Stretch(
-        start=format_time(times_ns[0]),
-        end=format_time(times_ns[-1]),
-        speed=round(capture.rate_hz / base.rate_hz, 3),
-        frames_decoded=base.frames,
-        flywheel_s=int(base.flywheel.sum()) * base.slot_ns / SECOND_NS,
-        jitter_ms=round(1000 * base.jitter_s, 3),
-        times_ns=times_ns,
-        samples=base.position(recorder_ns).round(2).tolist(),
-    )
-
-
-def _warnings(tape: Tape, capture: Capture, bases: list[TimeBase], clock: Clock | None) -> list[str]:
-    warnings, speed = [], capture.rate_hz / bases[0].rate_hz
-    if capture.frames < capture.promised_frames:
-        warnings.append(f"the file is cut off after {capture.frames / capture.rate_hz:.1f} s; that much is used.")
-    if abs(speed / tape.speed - 1) > _SPEED_SURPRISE:
-        warnings.append(f"the sheet says {tape.speed:g} times, but the time code shows {speed:.0f}, which is used.")
-    if len(bases) > 1:
-        warnings.append(
-            f"the time code jumps before {listing((format_time(base.start_ns)[:19] for base in bases[1:]), 5)}."
-        )
-    untimed_s = (capture.frames - sum(base.positions[-1] - base.positions[0] for base in bases)) / bases[0].rate_hz
-    if untimed_s > _UNTIMED_SURPRISE_S:
-        share = untimed_s * bases[0].rate_hz / capture.frames
-        warnings.append(
-            f"{share:.0%} of the capture ({untimed_s:.0f} s of tape) is blank or has no readable code, and is left out."
-        )
-    if clock and not clock.covers(np.array([time for base in bases for time in (base.start_ns, base.end_ns)])).all():
-        known = " to ".join(format_time(int(time))[:19] for time in clock.instrument_ns[[0, -1]])
-        warnings.append(
-            f"it runs outside the clock comparisons ({known}); there the nearest offset is used, and flagged."
-        )
-    return warnings
+def _tell(tape: Tape, report: TapeReport) -> None:
+    first, last = report.stretches[0], report.stretches[-1]
+    code = report.code.name if report.code else ""
+    summary = f"{tape.site} from {first.start[:19]} to {last.end[:19]}, {code} played at {first.speed:.4g} times"
+    log.info("%s: %s", tape.name, summary)
+    for warning in report.warnings:
+        log.warning("%s: %s", tape.path, warning)

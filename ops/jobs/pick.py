@@ -13,14 +13,14 @@ from locate.event import Pick
 from ops.config import Config
 from ops.console import progress
 from ops.formats.picks import write_picks
-from ops.jobs.recording import Recording, open_files
+from ops.jobs.recording import Recording, gain_pairs, open_files
 from ops.metrics import Metrics
 from ops.pipeline import detect_all
 
 
 def pick(waveforms: Sequence[Path], out: Path, config: Config, metrics: Metrics) -> None:
     """A P and the S that follows it share an id, which joins no two stations."""
-    recording = Recording(open_files(waveforms, metrics), config, None, metrics)
+    recording = Recording(open_files(waveforms, metrics), config, None, metrics, gain_pairs(waveforms))
     settings = replace(recording.settings, window=replace(recording.settings.window, min_stations=1))
     picks: list[tuple[str, Pick]] = []
 

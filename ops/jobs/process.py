@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import shutil
 from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, closing
 from pathlib import Path
@@ -18,8 +19,8 @@ from ops.catalog import Catalog
 from ops.config import Config, save_settings
 from ops.console import progress
 from ops.folder import ResultFolder
-from ops.jobs.digitize import digitize_tapes, read_sheet
-from ops.jobs.recording import Recording, open_files
+from ops.jobs.digitize import Digitized, digitize_tapes, read_sheet
+from ops.jobs.recording import Recording, gain_pairs, open_files
 from ops.jobs.records import write_records
 from ops.metrics import Metrics
 from ops.pipeline import detect_all, publishing
@@ -42,20 +43,20 @@ def locator_sections(interpreter: Interpreter) -> dict[str, Any]:
 
 def process(
     waveforms: Sequence[Path], sheet: Path | None, clock_file: Path | None, config: Config, metrics: Metrics
-) -> None:
+) -> Digitized:
     """The whole path. Every table is checked before the first sample is read."""
-    if not waveforms and not sheet:
-        raise InputError("there is nothing to process", "Give waveform files or folders, or a tape sheet with --tapes.")
+    _check_given(waveforms, sheet)
     stations, model = read_stations(config.required("stations")), read_model(config.required("model"))
     folder = ResultFolder(config.required("out"))
     folder.guard()
-    tapes = read_sheet(sheet, clock_file) if sheet else []
-    if tapes and not any(stations.find(tape.site) for tape, _ in tapes):
-        raise InputError(stations.lacks(sorted({tape.site for tape, _ in tapes})), "Make the codes agree.", sheet)
+    tapes = sheet and read_sheet(sheet, clock_file, folder)
+    if tapes and not any(stations.find(tape.site) for tape in tapes.tapes):
+        raise InputError(stations.lacks(sorted({tape.site for tape in tapes.tapes})), "Make the codes agree.", sheet)
     with folder.claimed():
-        digitized = digitize_tapes(tapes, folder, config.tape.rate_hz, metrics) if tapes else []
-        files = open_files([*waveforms, *digitized], metrics, clock_file if waveforms else None)
-        recording = Recording(files, config, stations, metrics)
+        digitized = digitize_tapes(tapes, folder, config, metrics) if tapes else Digitized([], [])
+        paths = [*waveforms, *digitized.files]
+        files = open_files(paths, metrics, clock_file if waveforms else None)
+        recording = Recording(files, config, stations, metrics, gain_pairs(paths))
         interpreter = interpreter_for(config, recording.stations or stations, model)
         if (count := len(interpreter.locator.stations)) < (needed := interpreter.association.min_stations):
             cure = "Add stations, lower association.min_stations, or use `seisdeck pick`."
@@ -65,16 +66,33 @@ def process(
             _run(recording, folder, catalog, config, metrics, interpreter)
             folder.write_events(catalog)
             write_records(folder, catalog, files, recording.settings.picker.time_scale)
+    return digitized
 
 
-def detect(waveforms: Sequence[Path], config: Config, metrics: Metrics) -> None:
+def detect(
+    waveforms: Sequence[Path], sheet: Path | None, clock_file: Path | None, config: Config, metrics: Metrics
+) -> Digitized:
     """The trigger list and the schedule. With a broker configured, the detections go to a locator there."""
+    _check_given(waveforms, sheet)
     stations = read_stations(config.stations) if config.stations else None
     folder = ResultFolder(config.required("out"))
     folder.guard()
-    recording = Recording(open_files(waveforms, metrics), config, stations, metrics)
-    with folder.claimed(), folder.catalog() as catalog:
-        _run(recording, folder, catalog, config, metrics, interpreter=None)
+    tapes = sheet and read_sheet(sheet, clock_file, folder)
+    with folder.claimed():
+        digitized = digitize_tapes(tapes, folder.first_pass, config, metrics) if tapes else Digitized([], [])
+        paths = [*waveforms, *digitized.files]
+        files = open_files(paths, metrics, clock_file if waveforms else None)
+        recording = Recording(files, config, stations, metrics, gain_pairs(paths))
+        with folder.catalog() as catalog:
+            _run(recording, folder, catalog, config, metrics, interpreter=None)
+        if tapes:
+            shutil.rmtree(folder.first_pass.archive)
+    return digitized
+
+
+def _check_given(waveforms: Sequence[Path], sheet: Path | None) -> None:
+    if not waveforms and not sheet:
+        raise InputError("there is nothing to process", "Give waveform files or folders, or a tape sheet with --tapes.")
 
 
 def _run(

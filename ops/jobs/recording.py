@@ -1,19 +1,23 @@
 """Waveform files made ready for the detector: which channels are used, and the settings that suit them."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from statistics import median_low
 
 from daq.blocks import Batch, Stream
 from daq.errors import InputError, listing
+from daq.gains import GainPair, join_gains
 from daq.sources.files import WaveformFiles
 from daq.stations import StationTable
 from detect.detector import is_usable
 from locate.geometry import aperture_km
 from ops.config import Config
-from ops.jobs.digitize import clocks_for
+from ops.folder import ResultFolder
+from ops.jobs.clocks import clocks_for
 from ops.metrics import Metrics
+from ops.tape_report import read_reports
 
 log = logging.getLogger(__name__)
 # A batch holds about this many samples in all, within these bounds for each channel.
@@ -22,7 +26,14 @@ _SLOWEST_HZ = 5.0  # slower channels cannot show a local earthquake, and do not 
 
 
 class Recording:
-    def __init__(self, files: WaveformFiles, config: Config, stations: StationTable | None, metrics: Metrics) -> None:
+    def __init__(
+        self,
+        files: WaveformFiles,
+        config: Config,
+        stations: StationTable | None,
+        metrics: Metrics,
+        gains: Iterable[GainPair] = (),
+    ) -> None:
         self.files, self._metrics = files, metrics
         self._keep(lambda stream: stream.channel.component is not None, "are not seismic")
         if stations:
@@ -34,7 +45,11 @@ class Recording:
         aperture = aperture_km(list(self.stations)) if self.stations and len(self.stations) > 1 else None
         self.settings = config.detector_settings(rate_hz, len(sites), aperture)
         self._keep(lambda stream: is_usable(stream, self.settings), "are sampled too slowly for the trigger's band")
-        metrics.channels.inc(len(files.streams))
+        channels = {stream.channel for stream in files.streams}
+        self._gains = [pair for pair in gains if {pair.low, pair.high} <= channels]
+        lows = len({pair.low for pair in self._gains})
+        metrics.channels.inc(len(files.streams) - lows)
+        metrics.drop("channels", "more are low gains, joined to their high gains", lows)
         each = min(max(_BATCH_SAMPLES / len(files.streams), _FEWEST_EACH), _MOST_EACH)
         self._block_s = config.input.block_s or each / rates[-1]
 
@@ -42,7 +57,7 @@ class Recording:
         spans = self.files.spans()
         total_ns, done_ns, at = sum(end - start for start, end in spans), 0, 0
         for batch in self.files.batches(self._block_s):
-            yield batch
+            yield replace(batch, blocks=tuple(join_gains(batch.blocks, self._gains))) if self._gains else batch
             while at < len(spans) - 1 and spans[at][1] <= batch.complete_ns:
                 done_ns, at = done_ns + spans[at][1] - spans[at][0], at + 1
             advance((done_ns + max(batch.complete_ns - spans[at][0], 0)) / total_ns)
@@ -65,6 +80,13 @@ class Recording:
             raise InputError(f"all channels {reason}: {names}", "Check the files and the trigger's settings.")
         self._metrics.drop("channels", f"more {reason}", len(self.files.streams) - len(kept))
         self.files.streams = kept
+
+
+def gain_pairs(paths: Sequence[Path]) -> list[GainPair]:
+    """The gains fitted to the tapes behind those of these paths that lie in a result folder's archive."""
+    places = {place for path in paths for place in (path.resolve(), *path.resolve().parents)}
+    folders = sorted(ResultFolder(p.parent).tape_reports for p in places if p == ResultFolder(p.parent).archive)
+    return [pair for report in read_reports(*folders) for pair in report.gains]
 
 
 def open_files(paths: Sequence[Path], metrics: Metrics, clock_file: Path | None = None) -> WaveformFiles:

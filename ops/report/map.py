@@ -10,7 +10,7 @@ from matplotlib.patches import Ellipse
 from daq.stations import Station
 from locate.event import Event
 from locate.geometry import plane_about
-from ops.report.style import BLUE, ORANGE
+from ops.report.style import BLUE, ORANGE, save
 
 # A two-dimensional Gaussian holds 90 % within this many standard deviations.
 _SIGMAS_90 = math.sqrt(-2 * math.log(0.1))
@@ -62,7 +62,7 @@ def draw_map(
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
         axes.set_title(f"{number}: depth {event.depth_km:.0f} ± {event.depth_error_km:.1f} km", fontsize=9)
         axes.tick_params(labelsize=8)
-    figure.savefig(path, dpi=100)
+    save(figure, path)
 
 
 def _ellipse(event: Event, east_km: float, north_km: float) -> Ellipse:

@@ -13,7 +13,7 @@ from daq.times import SECOND_NS, format_time
 from detect.filters import band_passed
 from locate.event import Event
 from locate.geometry import Plane
-from ops.report.style import BLUE, ORANGE
+from ops.report.style import BLUE, ORANGE, save
 
 _PHASE_COLOURS = {"P": BLUE, "S": ORANGE}
 
@@ -45,4 +45,4 @@ def draw_record(path: Path, event: Event, blocks: Sequence[Block], stations: Sta
     figure.legend(
         [Line2D([], [], color=c) for c in keys.values()], list(keys), loc="outside lower center", ncols=4, frameon=False
     )
-    figure.savefig(path, dpi=100)
+    save(figure, path)

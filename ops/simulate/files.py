@@ -10,14 +10,14 @@ import soundfile
 from daq.archive import ArchiveWriter
 from daq.arrays import Floats
 from daq.blocks import Block, Channel
-from daq.clock import CLOCK_COLUMNS
+from daq.clock_files import CLOCK_COLUMNS
 from daq.disk import replacing
 from daq.errors import InputError
 from daq.stations import write_stations
 from daq.tables import write_table
 from daq.tapes import TAPE_COLUMNS
 from daq.times import format_time, nanoseconds, to_datetime
-from ops.simulate.cassette import CAPTURE_RATE_HZ, TRACKS, Cassette
+from ops.simulate.cassette import CAPTURE_RATE_HZ, TRACKS, Cassette, Wear
 from ops.simulate.ground import RATE_HZ, Ground
 from ops.simulate.scene import Scene
 
@@ -76,17 +76,17 @@ def write_waveforms(scene: Scene, out: Path, advance: Callable[[float], None]) -
             advance((number + 1) / len(scene.stations))
 
 
-def write_tapes(scene: Scene, out: Path, speed: float, wow: float, advance: Callable[[float], None]) -> None:
+def write_tapes(scene: Scene, out: Path, wear: Wear, advance: Callable[[float], None]) -> None:
     """A FLAC capture of each station in `tapes/`, with `tapes.csv` and `clock.csv`."""
     paths, sheet, comparisons = _paths(scene), [], []
     for number, station in enumerate(scene.stations):
-        cassette = Cassette.random(scene.start_ns, scene.duration_s, speed, wow, seed=1000 * scene.seed + number)
+        cassette = Cassette.random(scene.start_ns, scene.duration_s, wear, seed=1000 * scene.seed + number)
         name = f"tapes/{station.code}.flac"
         with replacing(out / name) as partial, soundfile.SoundFile(partial, "w", CAPTURE_RATE_HZ, 4, "PCM_16") as file:
             for frames in cassette.play(Ground(scene, paths, number, 0), Ground(scene, paths, number, 1)):
                 file.write(np.clip(frames, -1, 1))
         sheet.append(
-            (name, station.network, station.code, TRACKS, "irig-h", to_datetime(scene.start_ns).year, f"{speed:g}")
+            (name, station.network, station.code, TRACKS, "irig-h", to_datetime(scene.start_ns).year, f"{wear.speed:g}")
         )
         comparisons += [
             (station.network, station.code, *map(format_time, pair)) for pair in cassette.clock_comparisons()

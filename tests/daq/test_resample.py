@@ -9,12 +9,12 @@ def tone_at(times_s, tone_hz, from_hz, to_hz):
     def read(first, stop):
         return np.sin(2 * np.pi * tone_hz * np.arange(first, stop) / from_hz).astype(np.float32)[None]
 
-    return Resampler(from_hz / to_hz).at(times_s * from_hz, read)[0]
+    return Resampler(from_hz / to_hz).at([times_s * from_hz], read)[0]
 
 
 def test_it_is_the_interpolating_cubic_spline():
     samples, positions = np.random.default_rng(0).standard_normal(400).astype(np.float32), np.arange(50, 350, 0.73)
-    found = Resampler(0.73).at(positions, lambda first, stop: samples[None, first:stop])[0]
+    found = Resampler(0.73).at([positions], lambda first, stop: samples[None, first:stop])[0]
     assert found == pytest.approx(CubicSpline(np.arange(400), samples)(positions), abs=1e-5)
 
 

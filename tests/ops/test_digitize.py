@@ -25,13 +25,13 @@ def test_a_tape_with_no_code_is_refused(tmp_path):
 def test_a_bad_tape_stops_no_other_and_a_rerun_changes_nothing(simulation, tmp_path):
     good = f"{simulation}/tapes/SE.flac,XX,SE,ELZ EHZ EH1 time,irig-h,1983,320\n"
     sheet = written(tmp_path / "tapes.csv", HEADER + hiss(tmp_path / "blank.wav") + good)
-    done = seisdeck("digitize", "--tapes", sheet, "--out", tmp_path / "out")
+    done = seisdeck("digitize", "--tapes", sheet, "--out", tmp_path / "out", status=1)
     assert "blank.wav: no readable" in done.stderr
     assert "1 of 2 tapes" in done.stdout
     first = archive(tmp_path / "out")
     assert len(first) == 3
     (tmp_path / "out" / next(iter(first))).unlink()
-    seisdeck("digitize", "--tapes", sheet, "--out", tmp_path / "out")
+    seisdeck("digitize", "--tapes", sheet, "--out", tmp_path / "out", status=1)
     assert archive(tmp_path / "out") == first
 
 

@@ -1,0 +1,183 @@
+"""Reading the time code of a whole capture, or saying what was seen instead."""
+
+import calendar
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from daq.arrays import true_runs
+from daq.errors import InputError
+from daq.timecode.baseband import Read
+from daq.timecode.frames import Segment, find_segments, lone_frame
+from daq.timecode.layout import Layout
+from daq.timecode.layout_files import built_in_layouts
+from daq.timecode.marks import marks_of
+from daq.timecode.periods import FEWEST_SAMPLES_PER_SLOT
+from daq.timecode.stacking import NO_YEAR, Stacker
+from daq.timecode.survey import Sighting, survey
+from daq.timecode.symbols import CERTAIN
+from daq.timecode.timebase import TimeBase, fit_time_bases
+from daq.timecode.trains import Reception, Train, read_train
+from daq.times import SECOND_NS, format_time, nanoseconds, to_datetime
+
+_WORST_FLYWHEEL_S = 0.08  # a frame whose place is less sure than this gets no row
+
+
+@dataclass(frozen=True, slots=True)
+class CodeHints:
+    """What the user knows of a time code."""
+
+    layouts: tuple[Layout, ...]
+    track: int | None = None  # from 0
+    year: int | None = None  # in which the tape starts
+    speed: float | None = None  # nominal ratio of playback to recording
+    delay_s: float = 0.0  # of a radio receiver
+    utc_offset_h: float | None = None  # of a generator that was set to local time
+
+
+@dataclass(frozen=True, slots=True)
+class FrameRow:
+    position: float  # in samples of the capture
+    time: str
+    status: Literal["decoded", "flywheel", "unconfirmed"]
+
+
+@dataclass(frozen=True, slots=True)
+class TimeCode:
+    track: int
+    layout: Layout
+    reception: Reception
+    bases: list[TimeBase]
+    confirmed: bool  # false for a lone frame
+    delay_ns: int
+    other_year: int | None  # what the code's year field says, if that was overruled and differs
+
+    def rows(self) -> Iterator[FrameRow]:
+        for base in self.bases:
+            if base.early_frame and base.early_frame[0] < 0:
+                slot, position = base.early_frame
+                yield FrameRow(position, format_time(base.start_ns + slot * base.slot_ns), "decoded")
+            yield from self._rows(base)
+
+    def _rows(self, base: TimeBase) -> Iterator[FrameRow]:
+        lost = np.zeros(len(base.positions), bool)
+        for first, stop in true_runs(base.flywheel):
+            lost[first + 1 : stop] = stop - first > 10 and base.gap_error_s(stop - first) > _WORST_FLYWHEEL_S
+        running_ns = base.start_ns - self.delay_ns + np.arange(len(base.positions)) * base.slot_ns
+        begun = np.searchsorted(base.leaps_ns, running_ns, "right")
+        in_leap = begun > np.searchsorted(base.leaps_ns, running_ns - SECOND_NS, "right")
+        times_ns = running_ns - begun * SECOND_NS
+        decoded = set(base.decoded.tolist())
+        for slot in np.flatnonzero((times_ns % self.layout.frame_ns == 0) & ~lost).tolist():
+            time = format_time(int(times_ns[slot]) + self.delay_ns)
+            read = slot in decoded or (self.layout.names_next and slot - self.layout.slots in decoded)
+            yield FrameRow(
+                max(float(base.positions[slot]), 0),
+                time.replace("T23:59:59", "T23:59:60") if in_leap[slot] else time,
+                "unconfirmed" if not self.confirmed else "decoded" if read and not base.flywheel[slot] else "flywheel",
+            )
+
+
+def decode(
+    tracks: Mapping[int, Read],
+    frames: int,
+    rate_hz: float,
+    hints: CodeHints,
+    on_progress: Callable[[int], None] = lambda frame: None,
+) -> TimeCode:
+    """Raises InputError, with what was seen, if no time can be read."""
+    layouts = [
+        layout if hints.utc_offset_h is None else replace(layout, utc_offset_h=hints.utc_offset_h)
+        for layout in hints.layouts
+    ]
+    wanted = tracks if hints.track is None else {hints.track: tracks[hints.track]}
+    sighting = survey(wanted, frames, layouts, expected_slots(hints, rate_hz), hints.year)
+    if sighting and sighting.layout:
+        layout = sighting.layout
+        train = read_train(tracks[sighting.track], frames, sighting.reception, layout, on_progress)
+        segments = find_segments(train, layout, hints.year)
+        found = segments or list(filter(None, [lone_frame(train, layout, hints.year)]))
+        _check_year(train, layout, found, hints.year)
+        delay_ns = nanoseconds(hints.delay_s)
+        bases = [
+            replace(base, start_ns=base.start_ns + delay_ns)
+            for marks in marks_of(train, layout, found)
+            for base in fit_time_bases(marks, layout)
+        ]
+        if bases:
+            other_year = _other_year(train, layout, found[0])
+            return TimeCode(sighting.track, layout, sighting.reception, bases, bool(segments), delay_ns, other_year)
+    raise _failure(tracks, frames, rate_hz, hints, sighting)
+
+
+def expected_slots(hints: CodeHints, rate_hz: float) -> list[float]:
+    """The lengths of a slot, in samples, that the hints suggest."""
+    slots_ns = sorted({layout.slot_ns for layout in hints.layouts}, reverse=True)
+    return [rate_hz / (hints.speed or 1) * slot_ns / SECOND_NS for slot_ns in slots_ns]
+
+
+def _check_year(train: Train, layout: Layout, segments: list[Segment], year: int | None) -> None:
+    if not segments:
+        return
+    start = to_datetime((segments[0].reading.origin + segments[0].first) * layout.slot_ns)
+    sent = segments[0].reading.calendar.with_year
+    if year is None and (not sent or (start.year == NO_YEAR and layout.year_rule != "always")):
+        cause = f"the {layout.name} code starts at {_moment(layout, segments[0])}, but carries no year"
+        raise InputError(cause, "Give the year in which the tape starts.")
+    ends = (to_datetime((segment.reading.origin + segment.stop) * layout.slot_ns) for segment in segments)
+    if year and not sent and not calendar.isleap(year) and any(f"{end:%m%d}" in ("1231", "0101") for end in ends):
+        for segment in find_segments(train, layout, NO_YEAR):
+            _refuse_day_366(layout, segment, year)
+
+
+def _other_year(train: Train, layout: Layout, segment: Segment) -> int | None:
+    if segment.reading.calendar.with_year or "year" not in layout.fields:
+        return None
+    stop = min(segment.stop, segment.first + 16 * layout.slots)
+    sent = Stacker(layout, None).read(train.likelihoods[segment.first : stop], segment.first, 1.5 * CERTAIN)
+    used, other = (
+        to_datetime((r.origin + segment.first) * layout.slot_ns) for r in (segment.reading, sent or segment.reading)
+    )
+    return (
+        other.year
+        if other.year != NO_YEAR and (other.year - used.year) % 100 and f"{other:%j}" == f"{used:%j}"
+        else None
+    )
+
+
+def _refuse_day_366(layout: Layout, segment: Segment, year: int) -> None:
+    slots = segment.first + 2 * layout.slots, segment.stop - 2 * layout.slots
+    first, last = (to_datetime((segment.reading.origin + slot) * layout.slot_ns) for slot in slots)
+    if first <= last and (first.year, first.month, first.day) <= (NO_YEAR, 12, 31) <= (last.year, last.month, last.day):
+        raise InputError(f"the time code reaches day 366, which {year} did not have", "Check the year.")
+
+
+def _moment(layout: Layout, segment: Segment) -> str:
+    frame = -(-(segment.reading.origin + segment.first - 1) // layout.slots)
+    return f"{to_datetime(frame * layout.frame_ns):day %j, %H:%M:%S}"
+
+
+def _failure(
+    tracks: Mapping[int, Read], frames: int, rate_hz: float, hints: CodeHints, sighting: Sighting | None
+) -> InputError:
+    name = f"{hints.layouts[0].name} " if len(hints.layouts) == 1 else ""
+    cause = f"no readable {name}time code" + ("" if hints.track is None else f" on track {hints.track + 1}")
+    expected = expected_slots(hints, rate_hz)
+    if hints.speed and max(expected) < FEWEST_SAMPLES_PER_SLOT:
+        cause += f": at {hints.speed:g} times and {rate_hz:g} Hz a slot is only {max(expected):.1f} samples"
+        return InputError(cause, "Check the speed, or capture at a higher rate.")
+    layouts = [*hints.layouts, *(layout for layout in built_in_layouts() if layout not in hints.layouts)]
+    other = survey(tracks, frames, layouts, expected, NO_YEAR) or sighting
+    if other is None:
+        return InputError(f"{cause}: there are no evenly spaced pulses", "Check the capture, and the track's level.")
+    if other.layout and other.segment:
+        if other.layout in hints.layouts and hints.year and not calendar.isleap(hints.year):
+            _refuse_day_366(other.layout, other.segment, hints.year)
+        speed = rate_hz * other.layout.slot_ns / SECOND_NS / other.reception.slot_samples
+        seen = f"track {other.track + 1} carries {other.layout.name} at about {speed:.3g} times"
+        return InputError(f"{cause}, but {seen}", "Check the code, the order of the tracks and the year.")
+    spacing_ms = 1000 * other.reception.slot_samples / rate_hz
+    seen = f"track {other.track + 1} has pulses every {spacing_ms:.4g} ms, but no two frames agree on a time"
+    return InputError(f"{cause}: {seen}", "Draw it with `seisdeck timecode --plot`; it may need a layout of its own.")

@@ -1,0 +1,149 @@
+"""Finding, from excerpts of a capture, which track carries which code at what speed, and how best to read it.
+
+Every setting is taken from a coarse grid, so two captures of a tape that differ only at their ends get the same ones.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from daq.timecode.baseband import Baseband, Read, demodulated
+from daq.timecode.frames import Segment, find_segments, lone_frame
+from daq.timecode.layout import Layout
+from daq.timecode.periods import FEWEST_SAMPLES_PER_SLOT, likely_carriers, likely_periods
+from daq.timecode.tracker import Run
+from daq.timecode.trains import Reception, Train, linked, trains_of
+
+_PLACES = (0, 4, 2, 6, 1, 3, 5, 7)  # in eighths of the capture
+_GLANCE_SAMPLES = 1 << 22
+_EXCERPT_SLOTS, _TUNING_SLOTS = 4000, 600
+_FEWEST_SLOTS = 20
+_FEWEST_CYCLES = 6  # of a carrier, in a slot
+_SMOOTHINGS = (0.012, 0.025, 0.05)
+_JITTERS = (0.0007, 0.002, 0.005, 0.012, 0.03)
+_WANDERS = (1e-5, 1e-4, 4e-4, 1e-3, 4e-3)
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """Evenly spaced pulses on a track, and the code that they spell, if any."""
+
+    track: int
+    reception: Reception
+    first: int  # where in the capture the excerpt starts
+    slots: int
+    layout: Layout | None = None
+    segment: Segment | None = None
+    confirmed: bool = False
+
+
+def survey(
+    tracks: Mapping[int, Read], frames: int, layouts: Sequence[Layout], expected: Sequence[float], year: int | None
+) -> Sighting | None:
+    """The first confirmed code, or else the best that was seen. Slots of the `expected` lengths are tried first."""
+    seen: list[Sighting] = []
+    tried: set[tuple[int, int, Reception]] = set()
+    for place in (frames * eighths // 8 for eighths in _PLACES):
+        for track, reception in _guesses(tracks, place, frames, expected):
+            length = round(_EXCERPT_SLOTS * reception.slot_samples)
+            first = max(min(place, frames - length), 0)
+            if (key := (track, 2 * first // length, reception)) in tried:
+                continue
+            tried.add(key)
+            if not FEWEST_SAMPLES_PER_SLOT <= reception.slot_samples <= frames / _FEWEST_SLOTS:
+                continue
+            if sighting := _examined(
+                tracks[track], track, first, min(first + length, frames), reception, layouts, year
+            ):
+                if sighting.confirmed:
+                    return sighting
+                seen.append(sighting)
+    longest = max((s.slots * s.reception.slot_samples for s in seen), default=0)
+    return max(seen, key=lambda s: (bool(s.layout), s.slots * s.reception.slot_samples > longest / 2), default=None)
+
+
+def _guesses(
+    tracks: Mapping[int, Read], place: int, frames: int, expected: Sequence[float]
+) -> Iterator[tuple[int, Reception]]:
+    """Carriers come first: a modulated code can pass for a level shift, with edges that are wrong by a cycle."""
+    first = max(min(place, frames - _GLANCE_SAMPLES), 0)
+    stop = min(first + _GLANCE_SAMPLES, frames)
+    for track, read in reversed(list(tracks.items())):
+        samples = read(first, stop)
+        for carrier in (*likely_carriers(samples, most=5), 0.0):
+            yield from (
+                (track, Reception(_coarse(p), carrier)) for p in expected if not 0 < p * carrier < _FEWEST_CYCLES
+            )
+            step = 2 ** max(math.floor(-math.log2(carrier)) - 1, 0) if carrier else 1
+            level = demodulated(read, first, stop // step * step, step, carrier)[0] if carrier else samples
+            periods = [step * period for period in likely_periods(level, most=3)]
+            yield from (
+                (track, Reception(_coarse(p), carrier)) for p in periods if not 0 < p * carrier < _FEWEST_CYCLES
+            )
+
+
+def _coarse(period: float) -> float:
+    return float(2 ** (round(32 * math.log2(period)) / 32))
+
+
+def _examined(
+    read: Read, track: int, first: int, stop: int, reception: Reception, layouts: Sequence[Layout], year: int | None
+) -> Sighting | None:
+    band = reception.band(read, first, stop)
+    tuned = _tuned(band, reception)
+    if tuned is None:
+        return None
+    reception = tuned
+    band = reception.band(read, first, stop)
+    runs = reception.peaks(band).runs(reception.jitter, reception.wander)
+    sightings = [(0.0, Sighting(track, reception, first, sum(int(np.count_nonzero(run.weights)) for run in runs)))]
+    for layout in layouts:
+        train = linked(trains_of(band, runs, reception, layout), layout)
+        segments = find_segments(train, layout, year)
+        if found := segments or list(filter(None, [lone_frame(train, layout, year)])):
+            sighting = replace(sightings[0][1], layout=layout, segment=found[0], confirmed=bool(segments))
+            sightings.append((sum(_explained(train, layout, segment) for segment in found), sighting))
+    return max(sightings, key=lambda pair: (pair[1].confirmed, pair[0]))[1]
+
+
+def _explained(train: Train, layout: Layout, segment: Segment) -> float:
+    """The log-likelihood of a segment's symbols under its time, against random symbols."""
+    likelihoods = np.exp(train.likelihoods[segment.first : segment.stop])
+    allowed = layout.expected(segment.reading.origin + segment.first, len(likelihoods), segment.reading.calendar)
+    return float(np.log((likelihoods * allowed).sum(axis=1) / allowed.sum(axis=1) / likelihoods.mean(axis=1)).sum())
+
+
+def _tuned(band: Baseband, reception: Reception) -> Reception | None:
+    """The settings under which the edges are likeliest, or None if no evenly spaced ones are found."""
+    length = round(_TUNING_SLOTS * band.slot)
+    parts = [band.samples[at : at + length] for at in range(0, max(len(band.samples) - length // 2, 1), length)]
+    spreads = np.array([part.std() for part in parts])
+    lively = parts[int(np.argmax(spreads >= spreads.max() / 2))]
+    if not lively.std():
+        return None
+    grain = 2.0 ** round(math.log2(lively.std() / 4))
+    offset = grain * round(float(lively.mean()) / grain)
+    sag = replace(band, samples=lively - offset).likeliest_sag(reception.smoothing)
+    band = replace(band, samples=band.samples - offset)
+
+    def likelihood(runs: list[Run]) -> float:
+        return sum(run.likelihood for run in runs)
+
+    signs = [replace(reception, offset=offset, sag=sag, sign=sign) for sign in (1, -1)]
+    runs, reception = max(((r.peaks(band).runs(r.jitter, r.wander), r) for r in signs), key=lambda p: likelihood(p[0]))
+    if sum(len(run.positions) for run in runs) < _FEWEST_SLOTS:
+        return None
+    period = _coarse(band.step * float(np.median(np.concatenate([np.diff(run.positions) for run in runs]))))
+    band = replace(band, slot=period / band.step)
+    trials = []
+    for smoothing in _SMOOTHINGS:
+        peaks = replace(reception, smoothing=smoothing).peaks(band)
+        jitter = max(_JITTERS, key=lambda jitter: likelihood(peaks.runs(jitter, reception.wander)))
+        trials += [(likelihood(peaks.runs(jitter, wander)), smoothing, jitter, wander) for wander in _WANDERS]
+    _, smoothing, jitter, wander = max(trials)
+    # Real wow persists from slot to slot, and the rest of the tape may be worse than the excerpt.
+    return replace(
+        reception, slot_samples=period, smoothing=smoothing, jitter=min(1.5 * jitter, _JITTERS[-1]), wander=2 * wander
+    )

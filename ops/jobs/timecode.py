@@ -1,0 +1,60 @@
+"""A capture's time code as a table of frames, and as a picture."""
+
+import csv
+import logging
+import sys
+from collections import Counter
+from pathlib import Path
+
+from daq.errors import InputError
+from daq.sources.capture import Capture
+from daq.tables import write_table
+from daq.timecode.decode import CodeHints, decode
+from daq.timecode.folding import fold
+from ops.console import progress
+from ops.tape_quality import capture_warnings, code_warnings
+
+log = logging.getLogger(__name__)
+_COLUMNS = ("file_time_s", "time", "status")
+
+
+def timecode(path: Path, hints: CodeHints, out: Path | None, plot: Path | None, frame_slots: int | None) -> None:
+    for target in (out, plot):
+        if target and target.exists() and path.exists() and target.samefile(path):
+            raise InputError("the result would overwrite the capture", "Choose another name.", target)
+    with Capture(path) as capture:
+        if hints.track is not None and hints.track >= capture.tracks:
+            raise InputError(
+                f"it has {capture.tracks} tracks, so no track {hints.track + 1}", "They count from 1.", path
+            )
+        if plot:
+            from ops.report.fold import draw_fold
+
+            draw_fold(plot, path.name, fold(capture.readers(), capture.frames, capture.rate_hz, hints, frame_slots))
+            log.info("the folded track is in %s", plot)
+        try:
+            with progress(path.name) as advance:
+                code = decode(
+                    capture.readers(), capture.frames, capture.rate_hz, hints, lambda at: advance(at / capture.frames)
+                )
+        except InputError as error:
+            raise InputError(error.cause, error.cure, path) from None
+    rows = [(f"{row.position / capture.rate_hz:.6f}", row.time, row.status) for row in code.rows()]
+    if out:
+        write_table(out, _COLUMNS, rows)
+    else:
+        csv.writer(sys.stdout, lineterminator="\n").writerows([_COLUMNS, *rows])
+    counts = (
+        ", ".join(f"{count} {status}" for status, count in Counter(row[2] for row in rows).items()) or "no frame starts"
+    )
+    generators = sorted({base.generator for base in code.bases if base.generator is not None})
+    log.info(
+        "%s on track %d, played at %.4g times%s: %s",
+        code.layout.name,
+        code.track + 1,
+        capture.rate_hz / code.bases[0].rate_hz,
+        "".join(f", generator {number}" for number in generators),
+        counts,
+    )
+    for warning in (*capture_warnings(capture), *code_warnings(code, capture, hints.speed, hints.year)):
+        log.warning("%s: %s", path, warning)
