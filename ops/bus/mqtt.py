@@ -12,6 +12,12 @@ log = logging.getLogger(__name__)
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.1, 5.0
 
 
+def _stop_if_cancelled() -> None:
+    """The client loses a cancellation that arrives together with the broker's answer, or during a failure."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
+
+
 class MqttLink(Link):
     def __init__(self, host: str, port: int, topic: str) -> None:
         super().__init__(topic)
@@ -25,6 +31,7 @@ class MqttLink(Link):
                 # A new client each time: an old one would resend what the outbox is resending too.
                 async with self._new_client() as client:
                     await client.subscribe(self.topic, qos=1)
+                    _stop_if_cancelled()
                     self._client, retry_s = client, _FIRST_RETRY_S
                     self.connected.set()
                     async for message in client.messages:
@@ -37,8 +44,7 @@ class MqttLink(Link):
             finally:
                 self._client = None
                 self.connected.clear()
-            if (task := asyncio.current_task()) and task.cancelling():  # a failed disconnection hid the cancellation
-                raise asyncio.CancelledError
+            _stop_if_cancelled()
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
 
@@ -49,6 +55,8 @@ class MqttLink(Link):
             await self._client.publish(topic, payload, qos=1)
         except aiomqtt.MqttError:
             return False
+        finally:
+            _stop_if_cancelled()
         return True
 
     def _new_client(self) -> aiomqtt.Client:

@@ -8,6 +8,7 @@ from locate.locator import Locator
 from locate.settings import AssociationSettings, MagnitudeSettings
 from ops.bus.link import MemoryBus
 from ops.bus.messages import DetectionMessage, Receipt, Topics
+from ops.bus.mqtt import MqttLink
 from ops.bus.outbox import Outbox
 from ops.catalog import Catalog
 from ops.config import Config, Mqtt
@@ -72,3 +73,25 @@ def test_a_receipt_for_an_older_revision_leaves_the_newer_in_the_outbox(tmp_path
         outbox.acknowledge("d0", 1)
     with closing(Outbox(tmp_path / "outbox")) as outbox:
         assert [waiting[:2] for waiting in outbox.waiting(10)] == [("d0", 2)]
+
+
+def test_a_publisher_stops_when_cancelled_at_any_moment(mosquitto):
+    mosquitto.start()
+
+    async def chatter(link):
+        while True:
+            await link.publish("elsewhere", b"")
+
+    async def run():
+        link = MqttLink("127.0.0.1", mosquitto.port, "here")
+        async with running(link.run()):
+            await link.connected.wait()
+            for turns in range(300):
+                task = asyncio.create_task(chatter(link))
+                for _ in range(turns):
+                    await asyncio.sleep(0)
+                task.cancel()
+                await asyncio.wait([task], timeout=2)
+                assert task.cancelled()
+
+    asyncio.run(run())
