@@ -1,10 +1,12 @@
 """Speed and memory beside a peer's on the same input. Each side is a fresh process, start-up included."""
 
 import argparse
+import json
 import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 SEISDECK = Path(sys.executable).with_name("seisdeck")
@@ -40,7 +42,28 @@ def detect(work: Path) -> None:
     report("Detect in a simulated day of 27 channels at 100 Hz", ours, "ObsPy coincidence", peer)
 
 
-BENCHMARKS = {"detect": detect}
+def digitize(work: Path) -> None:
+    for name, days in (("warm", 0.01), ("full", 11)):
+        measured(sys.executable, Path(__file__).with_name("cassette.py"), days, work / name)
+        command = "digitize", "--tapes", work / name / "tapes.csv", "--clock", work / name / "clock.csv"
+        started = time.monotonic()
+        ours = measured(SEISDECK, *command, "--out", work / name / "out")
+        wall_s = time.monotonic() - started
+    [tape] = (json.loads(path.read_text()) for path in work.glob("full/out/tapes/*.json"))
+    peer = measured(*PEERS, "resample", work / "full" / tape["file"], 160, work / "peer.mseed")
+    played_s = tape["provenance"]["capture_s"]
+    report(
+        f"Digitize a simulated 11-day cassette, {played_s / 60:.0f} minutes of FLAC",
+        ours,
+        "SciPy and ObsPy, untimed",
+        peer,
+    )
+    print(
+        f"  {played_s / wall_s:.0f} times faster than the deck, with {tape['locked_share']:.2%} of the capture locked"
+    )
+
+
+BENCHMARKS = {"detect": detect, "digitize": digitize}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

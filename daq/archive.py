@@ -71,7 +71,7 @@ class ArchiveWriter:
         for day, part in parts.items():
             if len(part):
                 with (self._staging / day_file(block.channel, day).name).open("ab") as file:
-                    file.writelines(mseed.pack(part))
+                    file.write(b"".join(mseed.pack(part)))
         spans = self._spans[block.channel]
         if spans and abs(block.position(spans[-1].end_ns)) < 0.5:
             span = Span(block.channel, spans.pop().start_ns, block.end_ns)
@@ -84,12 +84,17 @@ class ArchiveWriter:
                 erased[day_file(span.channel, day)].append(span)
         for name, spans in erased.items():
             target, staged = self._root / name, self._staging / name.name
+            starts_ns = [span.start_ns for span in self._spans[spans[0].channel]]
+            if staged.exists() and not target.exists() and starts_ns == sorted(starts_ns):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                staged.replace(target)
+                continue
             records = sorted([*_outside(target, spans), *_outside(staged, [])], key=lambda pair: pair[0])
             if not records:
                 target.unlink(missing_ok=True)
                 continue
             with replacing(target, scratch=self._staging) as partial, partial.open("wb") as file:
-                file.writelines(record for _, record in records)
+                file.write(b"".join(record for _, record in records))
 
 
 def _outside(path: Path, spans: list[Span]) -> Iterator[tuple[int, bytes]]:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from daq.leaps import stepped, stepped_ns
 from daq.resample import Resampler
 from daq.sources.capture import Capture
 from daq.tapes import Tape
+from daq.threads import in_order
 from daq.timecode.timebase import TimeBase
 from daq.times import SECOND_NS, Window, nanoseconds
 
@@ -77,7 +78,8 @@ def resampled(tape: Tape, capture: Capture, stretch: Stretch, window: Window, ra
     read = partial(capture.read, tracks=list(tape.channels), within=within)
     skews_ns = [nanoseconds(tape.skews_s[track] - tape.skews_s[tape.time_track]) for track in tape.channels]
     length = max(round(_FRAMES_PER_BLOCK * min(rate_hz / base.rate_hz, 1) / 4096), 1) * 4096
-    for index in range(first, stop, length):
+
+    def blocks_from(index: int) -> list[list[Block]]:
         times_ns = origin_ns + np.rint(np.arange(index, min(index + length, stop)) * interval_ns).astype(np.int64)
         recorder_ns = clock.to_instrument(times_ns) if clock else times_ns
         positions = {skew_ns: base.position(recorder_ns + skew_ns) for skew_ns in set(skews_ns)}
@@ -85,12 +87,16 @@ def resampled(tape: Tape, capture: Capture, stretch: Stretch, window: Window, ra
         doubtful = base.doubtful(recorder_ns)
         if clock:
             doubtful |= ~clock.covers(recorder_ns)
+        found: list[list[Block]] = []
         for a, b in pairwise([0, *(np.flatnonzero(np.diff(doubtful)) + 1).tolist(), len(doubtful)]):
             blocks = (
                 Block(channel, int(times_ns[a]), rate_hz, track[a:b], bool(doubtful[a]), clock is not None)
                 for channel, track in zip(tape.channels.values(), counts, strict=True)
             )
-            yield from map(list, zip(*(stepped(block, stretch.leaps_ns) for block in blocks), strict=True))
+            found += map(list, zip(*(stepped(block, stretch.leaps_ns) for block in blocks), strict=True))
+        return found
+
+    return chain.from_iterable(in_order(blocks_from, range(first, stop, length)))
 
 
 @kernel

@@ -77,8 +77,8 @@ class Playback:
             self._usual_db = self._usual_db - drops_db * np.where(drops_db < 0, 10, 1) * min(block_s / _USUAL_S, 0.1)
         self._quiet_s = self._quiet_s + block_s if quiet else 0
         self._codeless_s = self._codeless_s + block_s if codeless else 0
-        self._zeros_s = 0 if frames.any() else self._zeros_s + block_s
-        if self._zeros_s >= _DEAD_S and not codeless:
+        self._zeros_s = self._zeros_s + block_s if not frames.any() and (self._zeros_s or not codeless) else 0
+        if self._zeros_s >= _DEAD_S:
             self.state = State.DEAD
         elif self._quiet_s >= self._silence_s or self._codeless_s >= _CODE_ALONE_TIMES * self._silence_s:
             self.state = State.ENDED

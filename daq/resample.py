@@ -18,6 +18,7 @@ _SPLINE_REACH = 12  # the pole to this power is 1e-7, the precision of the sampl
 # Shares of the output rate between which the anti-alias filter falls from full gain to its full rejection.
 _PASS, _STOP = 0.4, 0.5
 _REJECTION_DB = 70.0
+_RUN = 2048
 
 
 class Resampler:
@@ -57,6 +58,10 @@ def _anti_alias(step: float) -> Floats:
 def fir(samples: Singles, taps: Singles, stride: int) -> Singles:
     """The dot product of the taps with every `stride`-th whole window of the samples."""
     out = np.empty((len(samples) - len(taps)) // stride + 1, np.float32)
+    if stride == 1:
+        for first in range(0, len(out), _RUN):
+            _convolve(samples[first:], taps, out[first : first + _RUN])
+        return out
     for i in range(len(out)):
         window = samples[i * stride : i * stride + len(taps)]
         total = np.float32(0)
@@ -64,6 +69,23 @@ def fir(samples: Singles, taps: Singles, stride: int) -> Singles:
             total += window[k] * taps[k]
         out[i] = total
     return out
+
+
+@summing_kernel
+def _convolve(samples: Singles, taps: Singles, out: Singles) -> None:
+    """Eight taps at a time along a run of outputs, which keeps them in registers and the run in the cache."""
+    out[:] = 0
+    whole = len(taps) // 8 * 8
+    for k in range(0, whole, 8):
+        x, (a, b, c, d, e, f, g, h) = samples[k:], taps[k : k + 8]
+        for i in range(len(out)):
+            out[i] += (a * x[i] + b * x[i + 1] + c * x[i + 2] + d * x[i + 3]) + (
+                e * x[i + 4] + f * x[i + 5] + g * x[i + 6] + h * x[i + 7]
+            )
+    for k in range(whole, len(taps)):
+        x, a = samples[k:], taps[k]
+        for i in range(len(out)):
+            out[i] += a * x[i]
 
 
 @kernel

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daq.arrays import Floats
+from daq.leaps import elapsed_ns
 from daq.times import SECOND_NS
 from detect.detection import Detection, Onset
 from locate.event import Phase
@@ -86,7 +87,7 @@ def _scene(detection: Detection, locator: Locator) -> tuple[list[Onset], Scene]:
     scale, length_s = detection.time_scale, (detection.end_ns - detection.start_ns) / SECOND_NS
     stations = np.array([numbers[onset.site] for onset in onsets], np.int64)
     first = np.searchsorted(stations, np.arange(len(locator.stations) + 1))
-    times_s = np.array([(onset.time_ns - detection.start_ns) / SECOND_NS for onset in onsets])
+    times_s = np.array([elapsed_ns(detection.start_ns, onset.time_ns) / SECOND_NS for onset in onsets])
     strengths, p_probability = np.array([o.strength for o in onsets]), np.array([o.p_probability for o in onsets])
     rates_hz = np.empty(len(onsets))
     for own in map(slice, first[:-1], first[1:]):

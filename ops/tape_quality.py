@@ -11,12 +11,13 @@ from daq.errors import listing
 from daq.sources.capture import Capture
 from daq.tapes import Tape
 from daq.timecode.baseband import SPIKES
-from daq.timecode.decode import TimeCode
+from daq.timecode.decode import CodeHints, TimeCode
 from daq.times import SECOND_NS, format_time, to_datetime
 from ops.tape_report import Clipping, Code, Dropout, Jump, StretchReport, TapeReport
 
 _SPEED_SURPRISE = 0.15
 _UNTIMED_SURPRISE_S = 120.0  # of recorder time: more than a leader and a trailer
+_IDLE_S = 30.0  # of playback, before and after a tape that is captured from a sound card
 _LONG_FLYWHEEL_S = 60.0
 _SAGGING = 0.1  # per slot
 
@@ -46,7 +47,7 @@ def add_quality(report: TapeReport, tape: Tape, capture: Capture, code: TimeCode
     ]
     report.warnings += [
         *capture_warnings(capture),
-        *code_warnings(code, capture, tape.hints.speed, tape.hints.year),
+        *code_warnings(code, capture, tape.hints, _IDLE_S if tape.device else 0),
         *_time_warnings(stretches),
         *(
             f"track {clipping.track} ({clipping.name}) clips the sound card in {clipping.share:.3%} of its samples."
@@ -107,8 +108,9 @@ def capture_warnings(capture: Capture) -> Iterator[str]:
         yield f"the audio is damaged near {listing(places, 5)} s, and is taken as a dropout there."
 
 
-def code_warnings(code: TimeCode, capture: Capture, speed: float | None, year: int | None) -> Iterator[str]:
-    rate_hz = code.bases[0].rate_hz
+def code_warnings(code: TimeCode, capture: Capture, hints: CodeHints, idle_s: float = 0) -> Iterator[str]:
+    """`idle_s` of the capture are expected to hold no tape."""
+    rate_hz, speed, year = code.bases[0].rate_hz, hints.speed, hints.year
     if speed and abs(capture.rate_hz / rate_hz / speed - 1) > _SPEED_SURPRISE:
         yield f"the speed is given as {speed:g}, but the code shows {capture.rate_hz / rate_hz:.3g}, which is used."
     ahead_ns = code.layout.ahead_ns(summer=False)
@@ -121,7 +123,7 @@ def code_warnings(code: TimeCode, capture: Capture, speed: float | None, year: i
         places = (f"by {jump.lost_s:+.2f} s ({jump.lost_samples} samples) at {jump.capture_s:.1f} s" for jump in found)
         yield f"the time code jumps {listing(places, 5)}: a splice, a restart, or a slip of the sound card."
     untimed_s = (capture.frames - sum(base.positions[-1] - base.positions[0] for base in code.bases)) / rate_hz
-    if untimed_s > _UNTIMED_SURPRISE_S:
+    if untimed_s > _UNTIMED_SURPRISE_S + idle_s * capture.rate_hz / rate_hz:
         share = untimed_s * rate_hz / capture.frames
         yield f"{share:.0%} of the capture ({untimed_s:.0f} s of tape) has no readable code, and is left out."
 

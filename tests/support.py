@@ -1,11 +1,15 @@
 """What the tests share."""
 
 import csv
+import os
 import socket
 import subprocess
 import sys
 import time
+from contextlib import chdir
+from multiprocessing import forkserver, get_context
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 
 import numpy as np
 
@@ -14,15 +18,45 @@ from daq.blocks import Block, Channel
 from daq.times import nanoseconds, parse_time
 
 SEISDECK = Path(sys.executable).with_name("seisdeck")
+FORKS = get_context("forkserver")
 T0 = parse_time("2020-06-01T00:00:00Z")
 
 
 def seisdeck(*arguments, status=0, **options):
-    """Run the installed command as a user would."""
-    done = subprocess.run([SEISDECK, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options)
+    """Run the command in a process of its own: a quick fork, or with `options` the installed program."""
+    words = list(map(str, arguments))
+    done = (
+        subprocess.run([SEISDECK, *words], capture_output=True, text=True, timeout=240, **options)
+        if options
+        else _forked(words)
+    )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def start_forks():
+    FORKS.set_forkserver_preload(["tests.warm"])
+    with chdir(Path(__file__).parents[1]):
+        forkserver.ensure_running()
+
+
+def _run_warm(*details):
+    from tests.warm import run
+
+    run(*details)
+
+
+def _forked(words):
+    with NamedTemporaryFile("r") as stdout, NamedTemporaryFile("r") as stderr:
+        process = FORKS.Process(target=_run_warm, args=(words, Path.cwd(), dict(os.environ), stdout.name, stderr.name))
+        process.start()
+        try:
+            process.join(240)
+        finally:
+            if process.is_alive():
+                process.kill()
+        return subprocess.CompletedProcess(words, process.exitcode, stdout.read(), stderr.read())
 
 
 def refusal(*arguments, **options):
@@ -39,6 +73,10 @@ def tables(folder):
 def rows(path):
     with Path(path).open(newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def archive(out):
+    return {path.relative_to(out): path.read_bytes() for path in (out / "archive").rglob("*") if path.is_file()}
 
 
 def written(path, text):

@@ -1,5 +1,7 @@
 """An audio file that holds a tape as the deck played it."""
 
+import threading
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -19,8 +21,8 @@ _CLIPPING_BINS = 1000
 class Capture:
     """Random access to the tracks of a WAV, FLAC or AU file, with full scale as 1.
 
-    What cannot be decoded is read as silence, and listed in `damaged`. Reading the file through in order fills
-    `clipped`, the number of samples at full scale by track and by `clipping_frames`.
+    What cannot be decoded is read as silence, and listed in `damaged`. As the file is read, `clipped` counts the
+    samples at full scale, by track and by `clipping_frames`. Several threads may read at once.
     """
 
     def __init__(self, path: Path) -> None:
@@ -28,31 +30,33 @@ class Capture:
         if not path.is_file():
             raise InputError("no such file", "Check the path; those in a tape sheet start from its folder.", path)
         try:
-            self._file = soundfile.SoundFile(path)
+            file = soundfile.SoundFile(path)
         except (soundfile.LibsndfileError, TypeError) as error:  # TypeError: a .raw file, which has no header
             cause = f"cannot be read as audio ({getattr(error, 'error_string', 'it has no header').rstrip('.')})"
             raise InputError(cause, "Give a WAV or FLAC capture.", path) from None
-        self.rate_hz: int = self._file.samplerate
-        self.tracks: int = self._file.channels
-        self.frames: int = self._file.frames
+        self._idle, self._lock = [file], threading.Lock()  # a thread that finds no idle handle opens another
+        self.rate_hz: int = file.samplerate
+        self.tracks: int = file.channels
+        self.frames: int = file.frames
         self.promised_frames = self.frames
         # Whole numbers are read as they are stored, which is several times faster than the library's conversion.
-        self._type, self._scale = _STORED_AS.get(self._file.subtype, ("float32", 1.0))
+        self._type, self._scale = _STORED_AS.get(file.subtype, ("float32", 1.0))
         if self.frames and self._decoded(self.frames - 1, self.frames) is None:
             self.frames = self._readable_frames()
         if not self.frames:
-            self._file.close()
+            self.__exit__()
             raise InputError("it holds no samples", "Capture the tape again.", path)
         self.damaged: set[int] = set()  # first frames of pieces
         self.clipping_frames = max(self.frames // _CLIPPING_BINS, self.rate_hz // 10, 1)
         self.clipped = np.zeros((self.tracks, self.frames // self.clipping_frames + 1), np.int64)
-        self._metered = 0
+        self._unmetered = [(0, self.frames)]
 
     def __enter__(self) -> "Capture":
         return self
 
     def __exit__(self, *details: object) -> None:
-        self._file.close()
+        while self._idle:
+            self._idle.pop().close()
 
     def readers(self) -> dict[int, Read]:
         def read(track: int, first: int, stop: int) -> Singles:
@@ -70,26 +74,33 @@ class Capture:
         frames = self._decoded(begin, end)
         if frames is None:
             frames = self._rescued(begin, end)
-        if begin <= self._metered < end:
-            fresh = frames[self._metered - begin :]
-            _count_clipped(fresh, CLIPPED / self._scale, self._metered, self.clipping_frames, self.clipped)
-            self._metered = end
+        self._meter(frames, begin, end)
         rows = _rows(frames, np.array(tracks), self._scale)
         if (begin, end) == (first, stop):
             return rows
         return rows.take(np.arange(first - begin, stop - begin), axis=1, mode="clip")
 
     def _decoded(self, first: int, stop: int) -> Samples | None:
-        try:
-            self._file.seek(first)
-            frames: Samples = self._file.read(stop - first, dtype=self._type, always_2d=True)
+        with self._lock:
+            file = self._idle.pop() if self._idle else soundfile.SoundFile(self.path)
+        with suppress(soundfile.LibsndfileError):
+            file.seek(first)
+            frames: Samples = file.read(stop - first, dtype=self._type, always_2d=True)
             if len(frames) == stop - first:
+                self._idle.append(file)
                 return frames
-        except soundfile.LibsndfileError:
-            pass
-        self._file.close()  # a failed FLAC decoder stays failed
-        self._file = soundfile.SoundFile(self.path)
+        file.close()  # a failed FLAC decoder stays failed
         return None
+
+    def _meter(self, frames: Samples, first: int, stop: int) -> None:
+        with self._lock:
+            left = []
+            for begin, end in self._unmetered:
+                if (a := max(begin, first)) < (b := min(end, stop)):
+                    fresh = frames[a - first : b - first]
+                    _count_clipped(fresh, CLIPPED / self._scale, a, self.clipping_frames, self.clipped)
+                left += [(begin, min(end, first)), (max(begin, stop), end)]
+            self._unmetered = [(begin, end) for begin, end in left if begin < end]
 
     def _rescued(self, first: int, stop: int) -> Samples:
         start = first // _RESCUE_FRAMES * _RESCUE_FRAMES

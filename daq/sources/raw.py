@@ -4,6 +4,7 @@ It is Sun's AU format with the length left open. That header never needs rewriti
 write and has no limit of size, and ordinary audio programs read it.
 """
 
+import math
 import os
 import struct
 from pathlib import Path
@@ -60,6 +61,16 @@ class RawFile:
         if self.frames - self._synced > _SYNC_S * self._form.rate_hz:
             os.fsync(self._file.fileno())
             self._synced = self.frames
+
+    def drop_last_zeros(self) -> None:
+        """They are what a dead device fills in, and hold nothing of the tape."""
+        size = self._form.frame_bytes
+        while count := min(self.frames, 1 << 16):
+            self._file.seek(-count * size, os.SEEK_END)
+            kept = math.ceil(len(self._file.read(count * size).rstrip(b"\0")) / size)
+            self.drop_last(count - kept)
+            if kept:
+                return
 
     def drop_last(self, frames: int) -> None:
         self.frames -= frames

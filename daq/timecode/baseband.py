@@ -66,6 +66,16 @@ class Baseband:
         return SPIKES if too_brief or (best > 4 and spread(SPIKES) < _AS_SPARSE * spread(best)) else best
 
 
+def reader_of(samples: Singles) -> Read:
+    """Beyond the ends, the end samples continue."""
+
+    def read(first: int, stop: int) -> Singles:
+        inside = first >= 0 and stop <= len(samples)
+        return samples[first:stop] if inside else samples.take(np.arange(first, stop), mode="clip")
+
+    return read
+
+
 def baseband(read: Read, first: int, stop: int, slot_samples: float, carrier: float, offset: float = 0) -> Baseband:
     """`carrier` is in cycles per sample, or 0 for a level shift. `offset` is taken off the result."""
     step = 2 ** max(math.floor(math.log2(slot_samples / _AMPLE_SAMPLES)), 0)
@@ -75,9 +85,7 @@ def baseband(read: Read, first: int, stop: int, slot_samples: float, carrier: fl
     if slot_samples >= _FEWEST_SAMPLES:
         return Baseband(samples, start, step, slot_samples / step)
     times = 2 ** math.ceil(math.log2(_FEWEST_SAMPLES / slot_samples))
-    finer = Resampler(1).at(
-        [np.arange(len(samples) * times) / times], lambda a, b: samples.take(np.arange(a, b), mode="clip")[None]
-    )
+    finer = Resampler(1).at([np.arange(len(samples) * times) / times], lambda a, b: reader_of(samples)(a, b)[None])
     return Baseband(finer[0].astype(np.float32), start, 1 / times, slot_samples * times)
 
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from daq.arrays import true_runs
 from daq.errors import InputError
+from daq.threads import release_memory
 from daq.timecode.baseband import Read
-from daq.timecode.frames import Segment, find_segments, lone_frame
+from daq.timecode.frames import Segment, find_segments, lone_frame, support
 from daq.timecode.layout import Layout
 from daq.timecode.layout_files import built_in_layouts
 from daq.timecode.marks import marks_of
@@ -20,7 +21,7 @@ from daq.timecode.survey import Sighting, survey
 from daq.timecode.symbols import CERTAIN
 from daq.timecode.timebase import TimeBase, fit_time_bases
 from daq.timecode.trains import Reception, Train, read_train
-from daq.times import SECOND_NS, format_time, nanoseconds, to_datetime
+from daq.times import DAY_NS, SECOND_NS, format_time, nanoseconds, to_datetime, year_start_ns
 
 _WORST_FLYWHEEL_S = 0.08  # a frame whose place is less sure than this gets no row
 
@@ -94,20 +95,18 @@ def decode(
     ]
     wanted = tracks if hints.track is None else {hints.track: tracks[hints.track]}
     sighting = survey(wanted, frames, layouts, expected_slots(hints, rate_hz), hints.year)
-    if sighting and sighting.layout:
-        layout = sighting.layout
+    if sighting and (layout := sighting.layout):
         train = read_train(tracks[sighting.track], frames, sighting.reception, layout, on_progress)
         segments = find_segments(train, layout, hints.year)
         found = segments or list(filter(None, [lone_frame(train, layout, hints.year)]))
         _check_year(train, layout, found, hints.year)
-        delay_ns = nanoseconds(hints.delay_s)
-        bases = [
-            replace(base, start_ns=base.start_ns + delay_ns)
-            for marks in marks_of(train, layout, found)
-            for base in fit_time_bases(marks, layout)
-        ]
+        other_year = _other_year(train, layout, found[0]) if found else None
+        marks, delay_ns = marks_of(train, layout, found), nanoseconds(hints.delay_s)
+        del train
+        release_memory()
+        bases = [replace(b, start_ns=b.start_ns + delay_ns) for own in marks for b in fit_time_bases(own, layout)]
+        release_memory()
         if bases:
-            other_year = _other_year(train, layout, found[0])
             return TimeCode(sighting.track, layout, sighting.reception, bases, bool(segments), delay_ns, other_year)
     raise _failure(tracks, frames, rate_hz, hints, sighting)
 
@@ -126,10 +125,11 @@ def _check_year(train: Train, layout: Layout, segments: list[Segment], year: int
     if year is None and (not sent or (start.year == NO_YEAR and layout.year_rule != "always")):
         cause = f"the {layout.name} code starts at {_moment(layout, segments[0])}, but carries no year"
         raise InputError(cause, "Give the year in which the tape starts.")
-    ends = (to_datetime((segment.reading.origin + segment.stop) * layout.slot_ns) for segment in segments)
-    if year and not sent and not calendar.isleap(year) and any(f"{end:%m%d}" in ("1231", "0101") for end in ends):
-        for segment in find_segments(train, layout, NO_YEAR):
-            _refuse_day_366(layout, segment, year)
+    if year and not sent and not calendar.isleap(year) and "day_of_year" in layout.fields:
+        ends = (to_datetime((segment.reading.origin + segment.stop) * layout.slot_ns) for segment in segments)
+        suspect = any(f"{end:%m%d}" in ("1231", "0101") for end in ends)
+        if suspect and any(_reads_day_366(train, layout, segment) for segment in find_segments(train, layout, NO_YEAR)):
+            raise _no_day_366(year)
 
 
 def _other_year(train: Train, layout: Layout, segment: Segment) -> int | None:
@@ -147,11 +147,20 @@ def _other_year(train: Train, layout: Layout, segment: Segment) -> int | None:
     )
 
 
-def _refuse_day_366(layout: Layout, segment: Segment, year: int) -> None:
-    slots = segment.first + 2 * layout.slots, segment.stop - 2 * layout.slots
-    first, last = (to_datetime((segment.reading.origin + slot) * layout.slot_ns) for slot in slots)
-    if first <= last and (first.year, first.month, first.day) <= (NO_YEAR, 12, 31) <= (last.year, last.month, last.day):
-        raise InputError(f"the time code reaches day 366, which {year} did not have", "Check the year.")
+def _reads_day_366(train: Train, layout: Layout, segment: Segment) -> bool:
+    """Whether two frames of a segment that was read as of NO_YEAR clearly say so."""
+    origin, last_day_ns = segment.reading.origin, year_start_ns(NO_YEAR + 1) - DAY_NS - layout.ahead_ns(summer=False)
+    first = max(last_day_ns // layout.slot_ns - origin, segment.first)
+    stop = min((last_day_ns + DAY_NS) // layout.slot_ns - origin, segment.stop)
+    if first >= stop:
+        return False
+    fit = support(train, layout, segment.reading, first, stop)
+    sums = np.bincount((origin + np.arange(first, stop)) % layout.slots, fit, layout.slots)
+    return bool(sums[list(layout.fields["day_of_year"].slots)].min() > 1.5 * CERTAIN)
+
+
+def _no_day_366(year: int) -> InputError:
+    return InputError(f"the time code reaches day 366, which {year} did not have", "Check the year.")
 
 
 def _moment(layout: Layout, segment: Segment) -> str:
@@ -173,8 +182,12 @@ def _failure(
     if other is None:
         return InputError(f"{cause}: there are no evenly spaced pulses", "Check the capture, and the track's level.")
     if other.layout and other.segment:
-        if other.layout in hints.layouts and hints.year and not calendar.isleap(hints.year):
-            _refuse_day_366(other.layout, other.segment, hints.year)
+        if (
+            hints.year
+            and not calendar.isleap(hints.year)
+            and _moment(other.layout, other.segment).startswith("day 366")
+        ):
+            return _no_day_366(hints.year)
         speed = rate_hz * other.layout.slot_ns / SECOND_NS / other.reception.slot_samples
         seen = f"track {other.track + 1} carries {other.layout.name} at about {speed:.3g} times"
         return InputError(f"{cause}, but {seen}", "Check the code, the order of the tracks and the year.")

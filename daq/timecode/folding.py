@@ -60,6 +60,6 @@ def _frame_slots(widths: Floats) -> int:
 
 
 def _frame_start(widths: Floats, count: int) -> int:
-    """The second of the two widest neighbours, as many codes mark a frame with two long pulses."""
+    """The second of the two widest neighbours, as many codes end one frame and start the next with a long pulse."""
     usual = np.array([np.median(widths[slot::count]) if slot < len(widths) else 0 for slot in range(count)])
     return int(np.argmax(np.round(usual + np.roll(usual, 1), 1)))

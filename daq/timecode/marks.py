@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from daq.arrays import Floats, Integers, Mask, Singles, true_runs
+from daq.leaps import LEAPS_NS
 from daq.timecode.frames import Segment, support
 from daq.timecode.layout import Layout
 from daq.timecode.stacking import Reading, bit_evidence
@@ -17,7 +18,7 @@ from daq.timecode.symbols import CERTAIN
 from daq.timecode.trains import Train
 from daq.times import DAY_NS, SECOND_NS, to_datetime
 
-DROPOUT_SLOTS = 3  # fewer missing edges than this are part of some codes
+_DROPOUT_SLOTS = 3
 GREATEST_SPEED_CHANGE = 0.03  # that a dropout may hide
 # A time that differs from its neighbour's by whole frames needs this much evidence, or it is a repeated misreading.
 _JUMP_EVIDENCE = 4.5 * CERTAIN
@@ -87,9 +88,9 @@ def marks_of(train: Train, layout: Layout, segments: list[Segment]) -> list[Mark
     previous, taken = None, 0
     for count, (first, stop) in zip(counts, _spans(train, layout, counts), strict=True):
         first = max(first, taken)
-        if stop - first < DROPOUT_SLOTS:
+        if stop - first < _DROPOUT_SLOTS:
             continue
-        leap = previous and _leap_between(layout, previous, count)
+        leap = previous and _leap_between(train, layout, previous, count)
         joins = previous is not None and (leap is not None or _miscounted(train, previous, count, taken, first))
         leap_seconds = len(found[-1].leaps) + (leap is not None) if joins else 0
         origin = count.origin + leap_seconds * SECOND_NS // layout.slot_ns
@@ -142,7 +143,7 @@ def _spans(train: Train, layout: Layout, counts: list[_Count]) -> Iterator[tuple
 
     first = 0
     for earlier, later in pairwise([None, *counts, None]):
-        if earlier and later and (leap := _leap_between(layout, earlier, later)) is not None:
+        if earlier and later and (leap := _leap_between(train, layout, earlier, later)) is not None:
             stop = following = leap
         elif earlier and later and later.first <= earlier.stop + 1:
             stop, following = narrowed(later.first, earlier.stop)
@@ -159,14 +160,16 @@ def _spans(train: Train, layout: Layout, counts: list[_Count]) -> Iterator[tuple
         first = following
 
 
-def _leap_between(layout: Layout, earlier: _Count, later: _Count) -> int | None:
+def _leap_between(train: Train, layout: Layout, earlier: _Count, later: _Count) -> int | None:
     """The slot at which a leap second starts, if the count falls back by a second as a month ends in UTC."""
     if (earlier.origin - later.origin) * layout.slot_ns != SECOND_NS:
         return None
     first, stop = sorted((earlier.stop, later.first))
     midnight_ns = (earlier.origin + stop + 2 * layout.slots) * layout.slot_ns // DAY_NS * DAY_NS
     slot = midnight_ns // layout.slot_ns - earlier.origin
-    return slot if slot >= first - 2 * layout.slots and to_datetime(midnight_ns).day == 1 else None
+    # One that is not in the table may be newer than it, unless lock was lost and the slots were merely miscounted.
+    unlisted = to_datetime(midnight_ns).day == 1 and not train.relocked[first : stop + 1].any()
+    return slot if slot >= first - 2 * layout.slots and (midnight_ns in LEAPS_NS or unlisted) else None
 
 
 def _miscounted(train: Train, earlier: _Count, later: _Count, first: int, stop: int) -> bool:
@@ -197,7 +200,7 @@ def _sure(train: Train, layout: Layout, count: _Count, first: int, stop: int) ->
     fit = count.fit(train, layout, first, stop)
     sure: Mask = train.weights[first:stop] > 0
     for begin, end in true_runs(~sure):
-        if end - begin >= DROPOUT_SLOTS:  # a dropout's own ends look like edges
+        if end - begin >= _DROPOUT_SLOTS:  # a dropout's own ends look like edges
             sure[max(begin - 1, 0) : end + 1] = False
     runs = list(pairwise([0, *(np.flatnonzero(train.relocked[first + 1 : stop]) + 1).tolist(), len(fit)]))
     for begin, end in runs:

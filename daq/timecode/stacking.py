@@ -50,6 +50,7 @@ class Stacker:
     def __init__(self, layout: Layout, year: int | None) -> None:
         self.layout, self.year = layout, year
         self.near_day: int | None = None
+        self._kinds = np.unique(layout.pattern, axis=0, return_inverse=True)
         self._dates = lru_cache(maxsize=4)(self._date_table)
 
     def read(self, likelihoods: Singles, first: int, least_margin: float) -> Reading | None:
@@ -89,7 +90,7 @@ class Stacker:
 
     def _phase_scores(self, likelihoods: Singles) -> Floats:
         slots = self.layout.slots
-        kinds, kind_of_slot = np.unique(self.layout.pattern, axis=0, return_inverse=True)
+        kinds, kind_of_slot = self._kinds
         fits = np.array([likelihoods[:, kind].max(axis=1) for kind in kinds])
         folded = np.pad(fits, ((0, 0), (0, -len(likelihoods) % slots))).reshape(len(kinds), -1, slots).sum(axis=1)
         turned = sliding_window_view(np.tile(folded, 2), slots, axis=1)[:, :slots]

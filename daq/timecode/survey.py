@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from daq.timecode.baseband import Baseband, Read, demodulated
+from daq.arrays import Singles
+from daq.timecode.baseband import Baseband, Read, demodulated, reader_of
 from daq.timecode.frames import Segment, find_segments, lone_frame
 from daq.timecode.layout import Layout
 from daq.timecode.periods import FEWEST_SAMPLES_PER_SLOT, likely_carriers, likely_periods
@@ -20,6 +21,7 @@ _PLACES = (0, 4, 2, 6, 1, 3, 5, 7)  # in eighths of the capture
 _GLANCE_SAMPLES = 1 << 22
 _EXCERPT_SLOTS, _TUNING_SLOTS = 4000, 600
 _FEWEST_SLOTS = 20
+_TONE = 0.98  # edges of both signs are this nearly as regular in a tone, but never in a code
 _FEWEST_CYCLES = 6  # of a carrier, in a slot
 _SMOOTHINGS = (0.012, 0.025, 0.05)
 _JITTERS = (0.0007, 0.002, 0.005, 0.012, 0.03)
@@ -43,45 +45,58 @@ def survey(
     tracks: Mapping[int, Read], frames: int, layouts: Sequence[Layout], expected: Sequence[float], year: int | None
 ) -> Sighting | None:
     """The first confirmed code, or else the best that was seen. Slots of the `expected` lengths are tried first."""
-    seen: list[Sighting] = []
-    tried: set[tuple[int, int, Reception]] = set()
+    seen: dict[tuple[int, int, Reception], Sighting | None] = {}
+
+    def examined(track: int, place: int, reception: Reception, among: Sequence[Layout]) -> Sighting | None:
+        length = round(_EXCERPT_SLOTS * reception.slot_samples)
+        first = max(min(place, frames - length), 0)
+        key = track, 2 * first // length, reception
+        cycles = reception.carrier * reception.slot_samples or _FEWEST_CYCLES
+        if (
+            key not in seen
+            and FEWEST_SAMPLES_PER_SLOT <= reception.slot_samples <= frames / _FEWEST_SLOTS
+            and cycles >= _FEWEST_CYCLES
+        ):
+            seen[key] = _examined(tracks[track], track, first, min(first + length, frames), reception, among, year)
+        return seen.get(key)
+
     for place in (frames * eighths // 8 for eighths in _PLACES):
-        for track, reception in _guesses(tracks, place, frames, expected):
-            length = round(_EXCERPT_SLOTS * reception.slot_samples)
-            first = max(min(place, frames - length), 0)
-            if (key := (track, 2 * first // length, reception)) in tried:
-                continue
-            tried.add(key)
-            if not FEWEST_SAMPLES_PER_SLOT <= reception.slot_samples <= frames / _FEWEST_SLOTS:
-                continue
-            if sighting := _examined(
-                tracks[track], track, first, min(first + length, frames), reception, layouts, year
-            ):
-                if sighting.confirmed:
-                    return sighting
-                seen.append(sighting)
-    longest = max((s.slots * s.reception.slot_samples for s in seen), default=0)
-    return max(seen, key=lambda s: (bool(s.layout), s.slots * s.reception.slot_samples > longest / 2), default=None)
+        for track in reversed(list(tracks)):  # the code is most often on the last
+            glance = _glance(tracks[track], max(min(place, frames - _GLANCE_SAMPLES), 0), frames)
+            for reception in glance.guesses(expected):
+                sighting = examined(track, place, reception, layouts)
+                if sighting and sighting.layout and sighting.confirmed:
+                    # A modulated code can pass for a level shift, with edges that are wrong by part of a cycle.
+                    carriers = () if reception.carrier else glance.carriers
+                    modulated = (Reception(sighting.reception.slot_samples, carrier) for carrier in carriers)
+                    better = (examined(track, place, other, [sighting.layout]) for other in modulated)
+                    return next((other for other in better if other and other.confirmed), sighting)
+    # Of two readings of a lone frame, that of a carrier is the truer.
+    return max(
+        filter(None, seen.values()),
+        key=lambda s: (bool(s.layout), bool(s.layout and s.reception.carrier), s.slots),
+        default=None,
+    )
 
 
-def _guesses(
-    tracks: Mapping[int, Read], place: int, frames: int, expected: Sequence[float]
-) -> Iterator[tuple[int, Reception]]:
-    """Carriers come first: a modulated code can pass for a level shift, with edges that are wrong by a cycle."""
-    first = max(min(place, frames - _GLANCE_SAMPLES), 0)
-    stop = min(first + _GLANCE_SAMPLES, frames)
-    for track, read in reversed(list(tracks.items())):
-        samples = read(first, stop)
-        for carrier in (*likely_carriers(samples, most=5), 0.0):
-            yield from (
-                (track, Reception(_coarse(p), carrier)) for p in expected if not 0 < p * carrier < _FEWEST_CYCLES
-            )
+@dataclass(frozen=True, slots=True)
+class _Glance:
+    samples: Singles
+    carriers: tuple[float, ...]
+
+    def guesses(self, expected: Sequence[float]) -> Iterator[Reception]:
+        """The cheapest and likeliest first."""
+        for carrier in (0.0, *self.carriers):
+            yield from (Reception(_coarse(period), carrier) for period in expected)
+        for carrier in (0.0, *self.carriers):
             step = 2 ** max(math.floor(-math.log2(carrier)) - 1, 0) if carrier else 1
-            level = demodulated(read, first, stop // step * step, step, carrier)[0] if carrier else samples
-            periods = [step * period for period in likely_periods(level, most=3)]
-            yield from (
-                (track, Reception(_coarse(p), carrier)) for p in periods if not 0 < p * carrier < _FEWEST_CYCLES
-            )
+            level, _ = demodulated(reader_of(self.samples), 0, max(len(self.samples) // step, 1) * step, step, carrier)
+            yield from (Reception(_coarse(step * period), carrier) for period in likely_periods(level, most=3))
+
+
+def _glance(read: Read, first: int, frames: int) -> _Glance:
+    samples, _ = demodulated(read, first, min(first + _GLANCE_SAMPLES, frames), step=1, carrier=0)
+    return _Glance(samples, tuple(likely_carriers(samples, most=5)))
 
 
 def _coarse(period: float) -> float:
@@ -92,11 +107,10 @@ def _examined(
     read: Read, track: int, first: int, stop: int, reception: Reception, layouts: Sequence[Layout], year: int | None
 ) -> Sighting | None:
     band = reception.band(read, first, stop)
-    tuned = _tuned(band, reception)
-    if tuned is None:
+    if (tuned := _tuned(band, reception)) is None:
         return None
     reception = tuned
-    band = reception.band(read, first, stop)
+    band = replace(band, samples=band.samples - reception.offset, slot=reception.slot_samples / band.step)
     runs = reception.peaks(band).runs(reception.jitter, reception.wander)
     sightings = [(0.0, Sighting(track, reception, first, sum(int(np.count_nonzero(run.weights)) for run in runs)))]
     for layout in layouts:
@@ -132,8 +146,10 @@ def _tuned(band: Baseband, reception: Reception) -> Reception | None:
         return sum(run.likelihood for run in runs)
 
     signs = [replace(reception, offset=offset, sag=sag, sign=sign) for sign in (1, -1)]
-    runs, reception = max(((r.peaks(band).runs(r.jitter, r.wander), r) for r in signs), key=lambda p: likelihood(p[0]))
-    if sum(len(run.positions) for run in runs) < _FEWEST_SLOTS:
+    (others, _), (runs, reception) = sorted(
+        ((r.peaks(band).runs(r.jitter, r.wander), r) for r in signs), key=lambda pair: likelihood(pair[0])
+    )
+    if sum(len(run.positions) for run in runs) < _FEWEST_SLOTS or likelihood(others) > _TONE * likelihood(runs):
         return None
     period = _coarse(band.step * float(np.median(np.concatenate([np.diff(run.positions) for run in runs]))))
     band = replace(band, slot=period / band.step)

@@ -17,6 +17,7 @@ from daq.timecode.tracker import Run
 CERTAIN = 5.0
 _MARGIN = 0.15  # of a cell, left out at either end for rounded edges
 _NEIGHBOURS = 21
+_FAINTEST = 0.1  # of the usual height: anything lower is a dropout, and is not scaled up
 _USELESS_VARIANCE = 0.5  # that of cells which are on or off at random
 
 
@@ -54,7 +55,8 @@ def _levelled(means: Floats, centres: Floats) -> Floats:
 
     cells = min(above(running_median(means[:, -1], _NEIGHBOURS)), above(means[:, -1]), key=unevenness)
     height = running_median(cells[:, 0], _NEIGHBOURS)
-    levels: Floats = np.clip(cells / np.maximum(height, 1e-30)[:, None], -1, 2)
+    height = np.maximum(height, max(_FAINTEST * np.quantile(height, 0.9), 1e-30))
+    levels: Floats = np.clip(cells / height[:, None], -1, 2)
     return levels
 
 
@@ -62,7 +64,8 @@ def _likelihoods(levels: Floats, weights: Floats, shapes: Floats, may_lack_pulse
     empty = (levels.max(axis=1) < 0.5) & (weights == 0)
     silent = empty & (np.roll(empty, 1) | np.roll(empty, -1)) if may_lack_pulse else empty
     scatter = np.where(empty, 0, (levels[:, 0] - 1) ** 2 + levels[:, -1] ** 2) / 2
-    variance = np.maximum(running_mean(scatter, _NEIGHBOURS), scatter)
+    beside = np.roll(silent, 1) | np.roll(silent, -1)  # a dropout's ends spoil their own slots, but are not noise
+    variance = np.maximum(running_mean(scatter * ~beside, _NEIGHBOURS), scatter)
     # Noise comes in bursts that flip a whole cell, so the odds of a fault follow the variance, not its exponential.
     trust = np.clip(np.log(_USELESS_VARIANCE / np.maximum(variance, 1e-9)) * 1.3, 0, CERTAIN)
     trust[silent | np.roll(silent, -1)] = 0  # the slot before a dropout may be cut short

@@ -13,7 +13,7 @@ from scipy.linalg import solveh_banded
 
 from daq.arrays import Floats, Integers, Mask, kernel, running_median, true_runs
 from daq.timecode.layout import Layout
-from daq.timecode.marks import DROPOUT_SLOTS, GREATEST_SPEED_CHANGE, Marks
+from daq.timecode.marks import GREATEST_SPEED_CHANGE, Marks
 from daq.times import SECOND_NS
 
 _STIFFNESSES = 10.0 ** np.arange(-1, 11)
@@ -23,6 +23,8 @@ _STRAY_SIGMAS = 5.0
 # A curve swings wide in a gap longer than this, so the gap is crossed at a steady speed.
 _LONGEST_CURVED_GAP = 30
 _FEWEST_MARKS = 8
+_END_SLOTS = 10
+_STIFFEST_WOW = 1e5  # a stiffer curve is limited by the edges' noise, not by wow
 # A step is a surprise in the length of tape between two marks, this many times the median surprise over such a time.
 _STEP_TIMES_MEDIAN = 12.0
 _LEAST_STEP = 0.003  # of a slot
@@ -128,13 +130,19 @@ def _fit(marks: Marks, part: slice, layout: Layout) -> TimeBase:
     edges = np.interp(np.arange(len(weights)), slots - first, edges)
     flywheel = np.zeros(len(found), bool)
     for begin, end in true_runs(~found):
-        flywheel[begin - 1 : end] = end - begin >= DROPOUT_SLOTS
+        flywheel[begin - 1 : end] = end - begin > 1  # some codes leave out single pulses
         if end - begin > _LONGEST_CURVED_GAP:
             weights[begin + 5 : end - 5] = 1e-4
     stiffness = _best_stiffness(edges[:_TRIAL_SLOTS], weights[:_TRIAL_SLOTS])
-    misses = np.abs(edges - _smoothed(edges, weights, stiffness)) * np.sqrt(weights)
+    # Beside an end or a gap the curve is held from one side only, and lags behind the wow unless it is freer there.
+    emphasis = np.where(
+        np.convolve(np.pad(flywheel, _END_SLOTS, constant_values=True), np.ones(2 * _END_SLOTS + 1), "valid"),
+        10 if stiffness <= _STIFFEST_WOW else 1,
+        1,
+    )
+    misses = np.abs(edges - _smoothed(edges, emphasis * weights, stiffness)) * np.sqrt(weights)
     limit = _STRAY_SIGMAS * 1.48 * np.median(misses[found]) + 1e-9
-    positions = _smoothed(edges, weights / (1 + (misses / limit) ** 4), stiffness)
+    positions = _smoothed(edges, emphasis * weights / (1 + (misses / limit) ** 4), stiffness)
     period = np.diff(positions).mean()
     jitter_s = float(np.sqrt(np.mean((edges - positions)[found] ** 2)) / period * layout.slot_ns / SECOND_NS)
     positions -= layout.lead * np.gradient(positions)

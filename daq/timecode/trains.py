@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daq.arrays import Floats, Mask, Singles, running_mean
+from daq.arrays import Floats, Mask, Singles, running_median
+from daq.threads import in_order
 from daq.timecode.baseband import Baseband, Read, baseband
 from daq.timecode.layout import Layout
 from daq.timecode.symbols import CERTAIN, weigh_symbols
 from daq.timecode.tracker import Peaks, Run
 
-_PART_SLOTS, _OVERLAP_SLOTS = 12_000, 300
+_PART_SLOTS, _OVERLAP_SLOTS = 5000, 150
 _SHORTEST_RUN = 5
 _LEAST_CLARITY = 0.1
 
@@ -60,7 +61,7 @@ def trains_of(band: Baseband, runs: list[Run], reception: Reception, layout: Lay
     trains = []
     for run, likelihoods in zip(runs, symbols, strict=True):
         # Where no symbol can be read, the tracker may be following noise.
-        clarity = running_mean(-likelihoods.min(axis=1) / np.float64(CERTAIN), 9)
+        clarity = running_median(-likelihoods.min(axis=1) / np.float64(CERTAIN), 9)
         weights = (run.weights * clarity**2 * (clarity > _LEAST_CLARITY)).astype(np.float32)
         trains.append(Train(band.start + band.step * run.positions, weights, likelihoods, np.arange(len(weights)) == 0))
     return trains
@@ -70,11 +71,14 @@ def read_train(
     read: Read, frames: int, reception: Reception, layout: Layout, on_progress: Callable[[int], None]
 ) -> Train:
     length, overlap = (math.ceil(slots * reception.slot_samples) for slots in (_PART_SLOTS, _OVERLAP_SLOTS))
-    parts: list[Train] = []
-    for first in range(0, frames, length):
+
+    def trains_from(first: int) -> tuple[int, list[Train]]:
         band = reception.band(read, max(first - overlap, 0), min(first + length + overlap, frames))
-        runs = reception.peaks(band).runs(reception.jitter, reception.wander)
-        for train in trains_of(band, runs, reception, layout):
+        return first, trains_of(band, reception.peaks(band).runs(reception.jitter, reception.wander), reception, layout)
+
+    parts: list[Train] = []
+    for first, trains in in_order(trains_from, range(0, frames, length)):
+        for train in trains:
             since = parts[-1].positions[-1] + 0.09 * reception.slot_samples if parts else -np.inf
             begin, end = np.searchsorted(train.positions, [since, first + length]).tolist()
             if end - begin > 1:

@@ -129,6 +129,7 @@ class _Session:
                 if failures > self._settings.retries:
                     raise CardError(f"{self._tape.path}: the device was lost before the tape ended.") from None
                 time.sleep(_RETRY_PAUSE_S * (failures - 1))
+        self._file.drop_last_zeros()
         self._record.complete = True
         self._record.save(self._tape.path)
         log.info("%s: captured %.1f s.", self._tape.path, self._file.frames / self._form.rate_hz)

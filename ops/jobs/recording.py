@@ -8,7 +8,7 @@ from statistics import median_low
 
 from daq.blocks import Batch, Stream
 from daq.errors import InputError, listing
-from daq.gains import GainPair, join_gains
+from daq.gains import GainJoiner, GainPair
 from daq.sources.files import WaveformFiles
 from daq.stations import StationTable
 from detect.detector import is_usable
@@ -46,8 +46,8 @@ class Recording:
         self.settings = config.detector_settings(rate_hz, len(sites), aperture)
         self._keep(lambda stream: is_usable(stream, self.settings), "are sampled too slowly for the trigger's band")
         channels = {stream.channel for stream in files.streams}
-        self._gains = [pair for pair in gains if {pair.low, pair.high} <= channels]
-        lows = len({pair.low for pair in self._gains})
+        self._joiner = GainJoiner(pair for pair in gains if {pair.low, pair.high} <= channels)
+        lows = len(self._joiner.lows)
         metrics.channels.inc(len(files.streams) - lows)
         metrics.drop("channels", "more are low gains, joined to their high gains", lows)
         each = min(max(_BATCH_SAMPLES / len(files.streams), _FEWEST_EACH), _MOST_EACH)
@@ -57,7 +57,7 @@ class Recording:
         spans = self.files.spans()
         total_ns, done_ns, at = sum(end - start for start, end in spans), 0, 0
         for batch in self.files.batches(self._block_s):
-            yield replace(batch, blocks=tuple(join_gains(batch.blocks, self._gains))) if self._gains else batch
+            yield replace(batch, blocks=self._joiner.feed(batch.blocks))
             while at < len(spans) - 1 and spans[at][1] <= batch.complete_ns:
                 done_ns, at = done_ns + spans[at][1] - spans[at][0], at + 1
             advance((done_ns + max(batch.complete_ns - spans[at][0], 0)) / total_ns)

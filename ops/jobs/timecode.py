@@ -56,5 +56,5 @@ def timecode(path: Path, hints: CodeHints, out: Path | None, plot: Path | None, 
         "".join(f", generator {number}" for number in generators),
         counts,
     )
-    for warning in (*capture_warnings(capture), *code_warnings(code, capture, hints.speed, hints.year)):
+    for warning in (*capture_warnings(capture), *code_warnings(code, capture, hints)):
         log.warning("%s: %s", path, warning)

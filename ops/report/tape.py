@@ -18,14 +18,17 @@ def draw_tape(path: Path, report: TapeReport) -> None:
         line for text in _facts(report) for line in textwrap.wrap(text, _LINE_CHARACTERS, subsequent_indent="    ")
     ]
     heights = [2.2, 1.0, 0.3 + 0.22 * len(report.clipping), 1.2] if report.provenance else []
-    heights.append(_LINE_INCHES * len(lines))
-    figure = Figure(figsize=(12, sum(heights) + 0.5 + 0.3 * len(heights)), layout="constrained")
-    *panels, words = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    words_inches = _LINE_INCHES * len(lines) + 0.15
+    inches = 0.5 + words_inches + (sum(heights) + 1.1 if heights else 0)
+    figure = Figure(figsize=(12, inches))
     if report.provenance:
-        _draw_panels(panels, report, report.provenance)
-    words.axis("off")
-    words.text(0, 1, "\n".join(lines), va="top", fontsize=9.5, linespacing=1.35, parse_math=False, in_layout=False)
-    figure.suptitle(f"{report.station}: {report.file}", parse_math=False)
+        margins = {"left": 0.1, "right": 0.98, "top": 1 - 0.5 / inches, "bottom": (words_inches + 0.65) / inches}
+        panels = figure.subplots(len(heights), height_ratios=heights, gridspec_kw=margins | {"hspace": 0.12})
+        _draw_panels(list(panels), report, report.provenance)
+    figure.text(
+        0.02, words_inches / inches, "\n".join(lines), va="top", fontsize=9.5, linespacing=1.35, parse_math=False
+    )
+    figure.suptitle(f"{report.station}: {report.file}", y=1 - 0.15 / inches, parse_math=False)
     save(figure, path)
 
 
@@ -73,7 +76,7 @@ def _facts(report: TapeReport) -> list[str]:
     generators = sorted({stretch.generator for stretch in stretches if stretch.generator is not None})
     return [
         f"Recorded {stretches[0].start[:19]} to {stretches[-1].end[:19]} UTC. "
-        f"Locked in {report.locked_share:.1%} of the capture. "
+        f"Locked in {report.locked_share:.1%} of the capture.",
         f"Frames decoded: {sum(s.frames_decoded for s in stretches)}. Dropouts: "
         f"{sum(len(s.dropouts) for s in stretches)}, {sum(s.flywheel_s for s in stretches):.0f} s in all. "
         f"Jumps: {len(report.jumps)}.",
@@ -81,8 +84,8 @@ def _facts(report: TapeReport) -> list[str]:
         + "".join(f", generator {number}" for number in generators)
         + f". Jitter {max(s.jitter_ms for s in stretches):.2f} ms. Clock correction: {report.clock or 'none'}.",
         *(
-            f"Gain: {pair.high.code} is {pair.ratio:.2f} times {pair.low.code}, and is saturated in "
-            f"{pair.saturated_share:.3%} of its samples."
+            f"Gain: {pair.high.code} is {pair.ratio:.2f} times {pair.low.code}, and is saturated for "
+            f"{pair.saturated_share:.2%} of the time."
             for pair in report.gains
         ),
         f"Source: {source.capture_s:.1f} s at {source.capture_rate_hz} Hz"

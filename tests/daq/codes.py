@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 from scipy.signal import lfilter
 
+from daq.timecode.baseband import reader_of
 from daq.timecode.decode import CodeHints, decode
 from daq.timecode.layout_files import find_layouts
 
@@ -90,10 +91,29 @@ class Track:
 
 def decoded(samples, rate_hz, code, **hints):
     columns = np.asarray(samples, np.float32).reshape(len(samples), -1).T
-    tracks = {k: lambda a, b, track=track: track.take(np.arange(a, b), mode="clip") for k, track in enumerate(columns)}
+    tracks = dict(enumerate(map(reader_of, np.ascontiguousarray(columns))))
     return decode(tracks, len(samples), rate_hz, CodeHints(find_layouts(code), **hints))
 
 
 def row_errors(code, track, starts):
     """By how many slots each row misses its frame. A time that the track does not hold misses by infinity."""
     return {row.time[:19]: track.slot_at(row.position) - starts.get(row.time[:19], np.inf) for row in code.rows()}
+
+
+HOME_BUILT = {"0": [(0, 0.25)], "1": [(0, 0.5)], "M": [(0, 0.75)]}
+
+
+def home_built(start, frames, generator):
+    """The code that the manual's worked example describes."""
+
+    def frame(time):
+        day = time.timetuple().tm_yday
+        minute, hour = (
+            bits(time.minute % 10, 4) + bits(time.minute // 10, 3),
+            bits(time.hour % 10, 4) + bits(time.hour // 10, 2),
+        )
+        days = bits(day % 10, 4) + bits(day // 10 % 10, 4) + bits(day // 100, 2)
+        return f"MM{bits(time.second // 10, 2)}{bits(generator, 5)}0{minute}0M{hour}0M{days}0M".ljust(60, "0")
+
+    times = [datetime.fromisoformat(start) + timedelta(seconds=30 * k) for k in range(frames)]
+    return joined([(time.isoformat(), frame(time)) for time in times])

@@ -6,7 +6,7 @@ from pyproj import Geod
 
 from daq.errors import InputError
 from daq.stations import Station, StationTable
-from daq.times import SECOND_NS, nanoseconds
+from daq.times import SECOND_NS, nanoseconds, parse_time
 from detect.detection import Detection, Onset, StationState
 from locate import Locator, NotLocatedError, Pick, VelocityModel
 from locate.interpreter import Interpreter
@@ -115,3 +115,16 @@ def test_duration_magnitude_and_its_flag_inside_another_coda():
     (alone,) = interpreted(p_only(0), coda_s=100).events
     assert (alone.magnitude, alone.magnitude_type, alone.flags) == (2.9, "Md", ())
     assert "magnitude_lower_bound" in interpreted(p_only(0) + p_only(60), coda_s=100).events[1].flags
+
+
+def test_picks_on_both_sides_of_a_leap_second_give_the_source():
+    midnight_ns = parse_time("2017-01-01T00:00:00Z")
+    picks = [replace(p, time_ns=p.time_ns - T0 + midnight_ns - 4 * SECOND_NS) for p in picks_of(-20.03, -179.97, 11)]
+    picks = [
+        replace(p, time_ns=p.time_ns - SECOND_NS * (p.time_ns >= midnight_ns))
+        for p in picks
+        if not 0 <= p.time_ns - midnight_ns < SECOND_NS
+    ]
+    assert min(p.time_ns for p in picks) < midnight_ns < max(p.time_ns for p in picks)
+    event = LOCATOR.locate(picks)
+    assert (event.depth_km, (event.time_ns - midnight_ns) / SECOND_NS) == pytest.approx((11, -4), abs=0.01)
