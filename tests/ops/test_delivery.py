@@ -75,19 +75,20 @@ def test_a_receipt_for_an_older_revision_leaves_the_newer_in_the_outbox(tmp_path
         assert [waiting[:2] for waiting in outbox.waiting(10)] == [("d0", 2)]
 
 
-def test_a_publisher_stops_when_cancelled_at_any_moment(mosquitto):
+def test_a_publisher_stops_when_cancelled_just_as_the_broker_confirms(mosquitto):
     mosquitto.start()
 
     async def chatter(link):
-        while True:
-            await link.publish("elsewhere", b"")
+        await link.publish("here", b"")
+        await asyncio.sleep(10)
 
     async def run():
         link = MqttLink("127.0.0.1", mosquitto.port, "here")
         async with running(link.run()):
             await link.connected.wait()
-            for turns in range(300):
+            for turns in 10 * [0, 1, 2, 3]:
                 task = asyncio.create_task(chatter(link))
+                await link.receive()  # the message comes back at about the time of its confirmation
                 for _ in range(turns):
                     await asyncio.sleep(0)
                 task.cancel()
