@@ -12,7 +12,7 @@ from daq.sources.capture import Capture
 from daq.tapes import Tape
 from daq.timecode.baseband import SPIKES
 from daq.timecode.decode import CodeHints, TimeCode
-from daq.times import SECOND_NS, format_time, to_datetime
+from daq.times import DAY_NS, SECOND_NS, format_time, to_datetime
 from ops.tape_report import Clipping, Code, Dropout, Jump, StretchReport, TapeReport
 
 _SPEED_SURPRISE = 0.15
@@ -101,7 +101,7 @@ def jumps(code: TimeCode, capture_rate_hz: int) -> Iterator[Jump]:
 
 
 def capture_warnings(capture: Capture) -> Iterator[str]:
-    if capture.frames < capture.promised_frames:
+    if capture.cut_off:
         yield f"the file is cut off after {capture.frames / capture.rate_hz:.1f} s; that much is used."
     if capture.damaged:
         places = dict.fromkeys(f"{frame / capture.rate_hz:.0f}" for frame in sorted(capture.damaged))
@@ -122,6 +122,10 @@ def code_warnings(code: TimeCode, capture: Capture, hints: CodeHints, idle_s: fl
     if found := list(jumps(code, capture.rate_hz)):
         places = (f"by {jump.lost_s:+.2f} s ({jump.lost_samples} samples) at {jump.capture_s:.1f} s" for jump in found)
         yield f"the time code jumps {listing(places, 5)}: a splice, a restart, or a slip of the sound card."
+    for earlier, later in pairwise(code.bases) if not code.dated else ():
+        guess = to_datetime(later.start_ns)
+        if guess.year != to_datetime(earlier.end_ns).year and abs(later.start_ns - earlier.end_ns) > DAY_NS:
+            yield f"after a jump the code reads day {guess:%j}; {guess.year} is a guess, as the nearest year."
     untimed_s = (capture.frames - sum(base.positions[-1] - base.positions[0] for base in code.bases)) / rate_hz
     if untimed_s > _UNTIMED_SURPRISE_S + idle_s * capture.rate_hz / rate_hz:
         share = untimed_s * rate_hz / capture.frames

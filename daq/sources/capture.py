@@ -1,5 +1,6 @@
 """An audio file that holds a tape as the deck played it."""
 
+import re
 import threading
 from contextlib import suppress
 from functools import partial
@@ -38,11 +39,13 @@ class Capture:
         self.rate_hz: int = file.samplerate
         self.tracks: int = file.channels
         self.frames: int = file.frames
-        self.promised_frames = self.frames
+        self.cut_off = bool(
+            re.search(r"^data : \d+ \(should be", file.extra_info, re.MULTILINE)
+        )  # as libsndfile logs a WAV
         # Whole numbers are read as they are stored, which is several times faster than the library's conversion.
         self._type, self._scale = _STORED_AS.get(file.subtype, ("float32", 1.0))
         if self.frames and self._decoded(self.frames - 1, self.frames) is None:
-            self.frames = self._readable_frames()
+            self.frames, self.cut_off = self._readable_frames(), True
         if not self.frames:
             self.__exit__()
             raise InputError("it holds no samples", "Capture the tape again.", path)

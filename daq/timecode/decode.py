@@ -3,11 +3,12 @@
 import calendar
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from daq.arrays import true_runs
+from daq.arrays import Singles, true_runs
 from daq.errors import InputError
 from daq.threads import release_memory
 from daq.timecode.baseband import Read
@@ -23,6 +24,7 @@ from daq.timecode.timebase import TimeBase, fit_time_bases
 from daq.timecode.trains import Reception, Train, read_train
 from daq.times import DAY_NS, SECOND_NS, format_time, nanoseconds, to_datetime, year_start_ns
 
+_FRAMES_WORTH_A_SURVEY, _MOST_SURVEYS = 3, 12
 _WORST_FLYWHEEL_S = 0.08  # a frame whose place is less sure than this gets no row
 
 
@@ -53,13 +55,14 @@ class TimeCode:
     bases: list[TimeBase]
     confirmed: bool  # false for a lone frame
     delay_ns: int
+    dated: bool  # the year is the code's own
     other_year: int | None  # what the code's year field says, if that was overruled and differs
 
     def rows(self) -> Iterator[FrameRow]:
         for base in self.bases:
             if base.early_frame and base.early_frame[0] < 0:
                 slot, position = base.early_frame
-                yield FrameRow(position, format_time(base.start_ns + slot * base.slot_ns), "decoded")
+                yield FrameRow(position, format_time(base.start_ns + slot * base.slot_ns), "unconfirmed")
             yield from self._rows(base)
 
     def _rows(self, base: TimeBase) -> Iterator[FrameRow]:
@@ -95,20 +98,70 @@ def decode(
     ]
     wanted = tracks if hints.track is None else {hints.track: tracks[hints.track]}
     sighting = survey(wanted, frames, layouts, expected_slots(hints, rate_hz), hints.year)
-    if sighting and (layout := sighting.layout):
-        train = read_train(tracks[sighting.track], frames, sighting.reception, layout, on_progress)
-        segments = find_segments(train, layout, hints.year)
-        found = segments or list(filter(None, [lone_frame(train, layout, hints.year)]))
-        _check_year(train, layout, found, hints.year)
-        other_year = _other_year(train, layout, found[0]) if found else None
-        marks, delay_ns = marks_of(train, layout, found), nanoseconds(hints.delay_s)
-        del train
-        release_memory()
-        bases = [replace(b, start_ns=b.start_ns + delay_ns) for own in marks for b in fit_time_bases(own, layout)]
-        release_memory()
-        if bases:
-            return TimeCode(sighting.track, layout, sighting.reception, bases, bool(segments), delay_ns, other_year)
-    raise _failure(tracks, frames, rate_hz, hints, sighting)
+    code = sighting and _read_as(sighting, tracks[sighting.track], frames, hints, on_progress)
+    if not code:
+        raise _failure(tracks, frames, rate_hz, hints, sighting)
+    return _with_the_rest(code, tracks[code.track], frames, hints) if code.confirmed else code
+
+
+def _read_as(
+    sighting: Sighting, read: Read, frames: int, hints: CodeHints, on_progress: Callable[[int], None]
+) -> TimeCode | None:
+    if not (layout := sighting.layout):
+        return None
+    train = read_train(read, frames, sighting.reception, layout, on_progress)
+    segments = find_segments(train, layout, hints.year)
+    found = segments or list(filter(None, [lone_frame(train, layout, hints.year)]))
+    _check_year(train, layout, found, hints.year)
+    other_year = _other_year(train, layout, found[0]) if found else None
+    marks, delay_ns = marks_of(train, layout, found), nanoseconds(hints.delay_s)
+    del train
+    release_memory()
+    bases = [replace(b, start_ns=b.start_ns + delay_ns) for own in marks for b in fit_time_bases(own, layout)]
+    release_memory()
+    if not bases:
+        return None
+    dated = found[0].reading.calendar.with_year
+    return TimeCode(sighting.track, layout, sighting.reception, bases, bool(segments), delay_ns, dated, other_year)
+
+
+def _with_the_rest(code: TimeCode, read: Read, frames: int, hints: CodeHints) -> TimeCode:
+    """Survey afresh what is left untimed, which may be another recording: of other polarity, or at another speed."""
+
+    def untimed(bases: list[TimeBase], first: int, stop: int) -> list[tuple[int, int]]:
+        ends = [first, *(round(position) for base in bases for position in base.positions[[0, -1]]), stop]
+        least = _FRAMES_WORTH_A_SURVEY * code.layout.slots * code.reception.slot_samples
+        return [(a, b) for a, b in zip(ends[::2], ends[1::2], strict=True) if b - a > least]
+
+    bases, left = list(code.bases), untimed(code.bases, 0, frames)
+    for _ in range(_MOST_SURVEYS):
+        if not left:
+            break
+        left.sort(key=lambda span: span[1] - span[0])
+        first, stop = left.pop()
+        part = partial(_read_from, read, first)
+        before = [base.end_ns for base in bases if base.positions[0] < first]
+        year = to_datetime(max(before)).year if before and hints.year else hints.year
+        sighting = survey(
+            {code.track: part}, stop - first, [code.layout], [code.reception.slot_samples], year, quick=True
+        )
+        if sighting and sighting.confirmed and not _alike(sighting.reception, code.reception):
+            other = _read_as(sighting, part, stop - first, replace(hints, year=year), lambda frame: None)
+            if other and year and before and not other.dated and other.bases[0].start_ns < max(before) - 183 * DAY_NS:
+                other = _read_as(sighting, part, stop - first, replace(hints, year=year + 1), lambda frame: None)
+            found = [replace(b, positions=b.positions + first, early_frame=None) for b in other.bases] if other else []
+            bases, left = bases + found, left + (untimed(found, first, stop) if found else [])
+    return replace(code, bases=sorted(bases, key=lambda base: base.positions[0]))
+
+
+def _read_from(read: Read, offset: int, first: int, stop: int) -> Singles:
+    return read(offset + first, offset + stop)
+
+
+def _alike(one: Reception, other: Reception) -> bool:
+    """What was left out under the same reception was left out for a reason."""
+    same_speed = abs(one.slot_samples / other.slot_samples - 1) < 0.1
+    return same_speed and one.sign == other.sign and bool(one.carrier) == bool(other.carrier)
 
 
 def expected_slots(hints: CodeHints, rate_hz: float) -> list[float]:
@@ -136,6 +189,8 @@ def _other_year(train: Train, layout: Layout, segment: Segment) -> int | None:
     if segment.reading.calendar.with_year or "year" not in layout.fields:
         return None
     stop = min(segment.stop, segment.first + 16 * layout.slots)
+    if len({to_datetime((segment.reading.origin + slot) * layout.slot_ns).year for slot in (segment.first, stop)}) > 1:
+        return None
     sent = Stacker(layout, None).read(train.likelihoods[segment.first : stop], segment.first, 1.5 * CERTAIN)
     used, other = (
         to_datetime((r.origin + segment.first) * layout.slot_ns) for r in (segment.reading, sent or segment.reading)
@@ -188,9 +243,13 @@ def _failure(
             and _moment(other.layout, other.segment).startswith("day 366")
         ):
             return _no_day_366(hints.year)
-        speed = rate_hz * other.layout.slot_ns / SECOND_NS / other.reception.slot_samples
+        speed = rate_hz * other.layout.slot_ns / SECOND_NS / other.period
         seen = f"track {other.track + 1} carries {other.layout.name} at about {speed:.3g} times"
+        if other.layout in hints.layouts and hints.track in (None, other.track):
+            return InputError(f"{seen}, but too brokenly to be timed", "Draw it with `seisdeck timecode --plot`.")
         return InputError(f"{cause}, but {seen}", "Check the code, the order of the tracks and the year.")
-    spacing_ms = 1000 * other.reception.slot_samples / rate_hz
+    spacing_ms = 1000 * other.period / rate_hz
     seen = f"track {other.track + 1} has pulses every {spacing_ms:.4g} ms, but no two frames agree on a time"
-    return InputError(f"{cause}: {seen}", "Draw it with `seisdeck timecode --plot`; it may need a layout of its own.")
+    return InputError(
+        f"{cause}: {seen}", "Draw it with `seisdeck timecode --plot`; it may run backwards, or need its own layout."
+    )

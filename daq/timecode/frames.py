@@ -18,7 +18,7 @@ from daq.timecode.trains import Train
 from daq.times import DAY_NS, to_datetime
 
 _STACKS = (2, 4, 8, 16, 32, 64)  # in frames
-_CLEAR = 0.8 * CERTAIN  # a slot that says this much was read in quiet surroundings
+CLEAR = 0.8 * CERTAIN  # a slot that says this much was read in quiet surroundings
 _ALARM = 2.5 * CERTAIN
 _FAULTLESS_FRAMES = 24
 
@@ -55,8 +55,8 @@ def lone_frame(train: Train, layout: Layout, year: int | None) -> Segment | None
     """A train too short for two frames, if every bit of its time is clear."""
     if not layout.slots - 2 <= len(train) < 3 * layout.slots:
         return None
-    reading = Stacker(layout, year).read(train.likelihoods, 0, _CLEAR)
-    if reading and support(train, layout, reading, 0, len(train)).min() > -_CLEAR:
+    reading = Stacker(layout, year).read(train.likelihoods, 0, CLEAR)
+    if reading and support(train, layout, reading, 0, len(train)).min() > -CLEAR:
         return Segment(0, len(train), reading)
     return None
 
@@ -112,7 +112,7 @@ def _grown(train: Train, layout: Layout, reading: Reading, first: int, stop: int
 
 def _last_faults(fit: Singles, slots: int) -> int:
     """How many slots to give up at the end of a faultless stretch, where even one contradiction may be a jump."""
-    faults = np.flatnonzero(fit < -_CLEAR)
+    faults = np.flatnonzero(fit < -CLEAR)
     return len(fit) - int(faults[0]) if len(faults) and faults[0] >= len(fit) - 2 * slots else 0
 
 
@@ -131,7 +131,9 @@ def _confirmed(train: Train, stacker: Stacker, segment: Segment, near: int) -> b
     zero = layout.expected(reading.origin + first, stop - first, reading.calendar)[ticks, 0]
     runs = min(fit[ticks][zero].sum(), fit[ticks][~zero].sum()) > CERTAIN / 2
     by_slot = np.bincount(np.arange(len(fit)) % layout.slots, fit)
-    return bool(again and again.origin == reading.origin and runs and by_slot.min() > -_CLEAR)
+    markers = (np.flatnonzero(layout.pattern[:, -2]) - reading.origin - first) % layout.slots
+    marked = frames < _STACKS[2] or by_slot[markers].all()  # a marker that is never there belongs to another code
+    return bool(again and again.origin == reading.origin and runs and marked and by_slot.min() > -CLEAR)
 
 
 @kernel
@@ -169,12 +171,12 @@ def _uncontradicted(fit: Singles, slots: int, final: bool) -> int:
         if against[k] > CERTAIN / 3:
             onset = min(onset, since[k])
             for i in range(since[k], len(fit), slots):
-                clear += fit[i] < -_CLEAR
+                clear += fit[i] < -CLEAR
     if not (alarm or (final and clear > 1)):
         return len(fit)
     i = onset
     while i > max(onset - slots, 0):  # a slot that a wrong time contradicts may agree again in the next frame
         i -= 1
-        if fit[i] < -_CLEAR:
+        if fit[i] < -CLEAR:
             onset = i
     return onset

@@ -11,7 +11,7 @@ import numpy as np
 
 from daq.arrays import Floats, Integers, Mask, Singles, true_runs
 from daq.leaps import LEAPS_NS
-from daq.timecode.frames import Segment, support
+from daq.timecode.frames import CLEAR, Segment, support
 from daq.timecode.layout import Layout
 from daq.timecode.stacking import Reading, bit_evidence
 from daq.timecode.symbols import CERTAIN
@@ -19,6 +19,7 @@ from daq.timecode.trains import Train
 from daq.times import DAY_NS, SECOND_NS, to_datetime
 
 _DROPOUT_SLOTS = 3
+_GARBLED_SLOTS = 3
 GREATEST_SPEED_CHANGE = 0.03  # that a dropout may hide
 # A time that differs from its neighbour's by whole frames needs this much evidence, or it is a repeated misreading.
 _JUMP_EVIDENCE = 4.5 * CERTAIN
@@ -36,8 +37,9 @@ class Marks:
     leaps: tuple[int, ...]  # the first slot of each leap second
     generator: int | None
     # The slot and position of a faultless frame that starts before the marks, among slots that also suit the time
-    # before a jump. The frame can be reported, but the samples beside it cannot be timed.
+    # before a jump. So its time is likely, but not sure.
     early_frame: tuple[int, float] | None
+    garbled: tuple[tuple[int, int], ...]  # slots whose edges keep time, but whose symbols are not this code's
 
     def then(self, later: "Marks", leap: int | None) -> "Marks":
         leaps = self.leaps if leap is None else (*self.leaps, leap)
@@ -48,6 +50,7 @@ class Marks:
             weights=np.append(self.weights, later.weights),
             decoded=np.append(self.decoded, later.decoded),
             leaps=leaps,
+            garbled=self.garbled + later.garbled,
         )
 
 
@@ -86,12 +89,17 @@ def marks_of(train: Train, layout: Layout, segments: list[Segment]) -> list[Mark
     counts = _without_misreadings(train, layout, _counts(segments))
     found: list[Marks] = []
     previous, taken = None, 0
-    for count, (first, stop) in zip(counts, _spans(train, layout, counts), strict=True):
+    spans = zip(counts, _spans(train, layout, counts), strict=True)
+    for count, first, stop in ((c, *part) for c, span in spans for part in _without_strangers(train, layout, c, *span)):
         first = max(first, taken)
         if stop - first < _DROPOUT_SLOTS:
             continue
         leap = previous and _leap_between(train, layout, previous, count)
-        joins = previous is not None and (leap is not None or _miscounted(train, previous, count, taken, first))
+        joins = (
+            previous is not None
+            and previous is not count
+            and (leap is not None or _miscounted(train, previous, count, taken, first))
+        )
         leap_seconds = len(found[-1].leaps) + (leap is not None) if joins else 0
         origin = count.origin + leap_seconds * SECOND_NS // layout.slot_ns
         marks = _marks(train, layout, count, origin, first, stop)
@@ -160,6 +168,28 @@ def _spans(train: Train, layout: Layout, counts: list[_Count]) -> Iterator[tuple
         first = following
 
 
+def _garbles(train: Train, layout: Layout, count: _Count, first: int, stop: int) -> Iterator[tuple[int, int]]:
+    """The first and last of each cluster of clear contradictions that is more than a click or a stuck bit."""
+    faults = first + np.flatnonzero(count.fit(train, layout, first, stop) < -CLEAR)
+    for cluster in np.split(faults, np.flatnonzero(np.diff(faults) > layout.slots) + 1) if len(faults) else ():
+        relocked = train.relocked[
+            max(cluster[0] - layout.slots, first + 1) : min(cluster[-1] + layout.slots, stop)
+        ].any()
+        if len(set((cluster % layout.slots).tolist())) >= _GARBLED_SLOTS - relocked:
+            yield int(cluster[0]), int(cluster[-1])
+
+
+def _without_strangers(train: Train, layout: Layout, count: _Count, first: int, stop: int) -> Iterator[tuple[int, int]]:
+    """The parts of a span around any piece of another recording, which shows by a loss of lock or by its length."""
+    for begin, end in _garbles(train, layout, count, first, max(stop, first)) if stop > first else ():
+        low, high = max(begin - layout.slots, first + 1), min(end + layout.slots, stop)
+        relocks = low + np.flatnonzero(train.relocked[low:high])
+        if len(relocks) or end - begin >= layout.slots:
+            yield first, int(relocks[0]) if len(relocks) and relocks[0] <= begin else low
+            first = int(relocks[-1]) if len(relocks) and relocks[-1] > end else high
+    yield first, stop
+
+
 def _leap_between(train: Train, layout: Layout, earlier: _Count, later: _Count) -> int | None:
     """The slot at which a leap second starts, if the count falls back by a second as a month ends in UTC."""
     if (earlier.origin - later.origin) * layout.slot_ns != SECOND_NS:
@@ -192,7 +222,11 @@ def _marks(train: Train, layout: Layout, count: _Count, origin: int, first: int,
     if field := layout.fields.get("generator"):
         evidence = bit_evidence(train.likelihoods[begin:stop], lead, layout).sum(axis=0)
         generator = int((evidence[field.plane * layout.slots + np.array(field.slots)] > 0) @ np.array(field.weights))
-    return Marks(origin + sure, train.positions[sure], train.weights[sure], origin + decoded, (), generator, early)
+    reach = layout.slots // 6
+    garbled = tuple((origin + a - reach, origin + b + reach) for a, b in _garbles(train, layout, count, first, stop))
+    return Marks(
+        origin + sure, train.positions[sure], train.weights[sure], origin + decoded, (), generator, early, garbled
+    )
 
 
 def _sure(train: Train, layout: Layout, count: _Count, first: int, stop: int) -> Mask:

@@ -21,6 +21,7 @@ _PLACES = (0, 4, 2, 6, 1, 3, 5, 7)  # in eighths of the capture
 _GLANCE_SAMPLES = 1 << 22
 _EXCERPT_SLOTS, _TUNING_SLOTS = 4000, 600
 _FEWEST_SLOTS = 20
+_LEAST_JITTER_SAMPLES = 0.35  # that of edges which are sharper than a sample
 _TONE = 0.98  # edges of both signs are this nearly as regular in a tone, but never in a code
 _FEWEST_CYCLES = 6  # of a carrier, in a slot
 _SMOOTHINGS = (0.012, 0.025, 0.05)
@@ -36,13 +37,20 @@ class Sighting:
     reception: Reception
     first: int  # where in the capture the excerpt starts
     slots: int
+    period: float  # of the pulses, in samples
+    tone: bool  # edges of both signs are as regular, as in no code
     layout: Layout | None = None
     segment: Segment | None = None
     confirmed: bool = False
 
 
 def survey(
-    tracks: Mapping[int, Read], frames: int, layouts: Sequence[Layout], expected: Sequence[float], year: int | None
+    tracks: Mapping[int, Read],
+    frames: int,
+    layouts: Sequence[Layout],
+    expected: Sequence[float],
+    year: int | None,
+    quick: bool = False,
 ) -> Sighting | None:
     """The first confirmed code, or else the best that was seen. Slots of the `expected` lengths are tried first."""
     seen: dict[tuple[int, int, Reception], Sighting | None] = {}
@@ -60,7 +68,7 @@ def survey(
             seen[key] = _examined(tracks[track], track, first, min(first + length, frames), reception, among, year)
         return seen.get(key)
 
-    for place in (frames * eighths // 8 for eighths in _PLACES):
+    for place in (frames * eighths // 8 for eighths in _PLACES[: 2 if quick else None]):
         for track in reversed(list(tracks)):  # the code is most often on the last
             glance = _glance(tracks[track], max(min(place, frames - _GLANCE_SAMPLES), 0), frames)
             for reception in glance.guesses(expected):
@@ -74,7 +82,7 @@ def survey(
     # Of two readings of a lone frame, that of a carrier is the truer.
     return max(
         filter(None, seen.values()),
-        key=lambda s: (bool(s.layout), bool(s.layout and s.reception.carrier), s.slots),
+        key=lambda s: (bool(s.layout), bool(s.layout and s.reception.carrier), not s.tone, s.slots),
         default=None,
     )
 
@@ -109,10 +117,14 @@ def _examined(
     band = reception.band(read, first, stop)
     if (tuned := _tuned(band, reception)) is None:
         return None
-    reception = tuned
+    reception, tone = tuned
     band = replace(band, samples=band.samples - reception.offset, slot=reception.slot_samples / band.step)
     runs = reception.peaks(band).runs(reception.jitter, reception.wander)
-    sightings = [(0.0, Sighting(track, reception, first, sum(int(np.count_nonzero(run.weights)) for run in runs)))]
+    if not runs:
+        return None
+    slots = sum(int(np.count_nonzero(run.weights)) for run in runs)
+    period = band.step * float(np.mean(np.concatenate([np.diff(run.positions) for run in runs])))
+    sightings = [(0.0, Sighting(track, reception, first, slots, period, tone))]
     for layout in layouts:
         train = linked(trains_of(band, runs, reception, layout), layout)
         segments = find_segments(train, layout, year)
@@ -129,8 +141,8 @@ def _explained(train: Train, layout: Layout, segment: Segment) -> float:
     return float(np.log((likelihoods * allowed).sum(axis=1) / allowed.sum(axis=1) / likelihoods.mean(axis=1)).sum())
 
 
-def _tuned(band: Baseband, reception: Reception) -> Reception | None:
-    """The settings under which the edges are likeliest, or None if no evenly spaced ones are found."""
+def _tuned(band: Baseband, reception: Reception) -> tuple[Reception, bool] | None:
+    """The settings under which the edges are likeliest, and whether they are a tone's. None if none are regular."""
     length = round(_TUNING_SLOTS * band.slot)
     parts = [band.samples[at : at + length] for at in range(0, max(len(band.samples) - length // 2, 1), length)]
     spreads = np.array([part.std() for part in parts])
@@ -149,7 +161,7 @@ def _tuned(band: Baseband, reception: Reception) -> Reception | None:
     (others, _), (runs, reception) = sorted(
         ((r.peaks(band).runs(r.jitter, r.wander), r) for r in signs), key=lambda pair: likelihood(pair[0])
     )
-    if sum(len(run.positions) for run in runs) < _FEWEST_SLOTS or likelihood(others) > _TONE * likelihood(runs):
+    if sum(len(run.positions) for run in runs) < _FEWEST_SLOTS:
         return None
     period = _coarse(band.step * float(np.median(np.concatenate([np.diff(run.positions) for run in runs]))))
     band = replace(band, slot=period / band.step)
@@ -159,7 +171,7 @@ def _tuned(band: Baseband, reception: Reception) -> Reception | None:
         jitter = max(_JITTERS, key=lambda jitter: likelihood(peaks.runs(jitter, reception.wander)))
         trials += [(likelihood(peaks.runs(jitter, wander)), smoothing, jitter, wander) for wander in _WANDERS]
     _, smoothing, jitter, wander = max(trials)
+    jitter = max(min(1.5 * jitter, _JITTERS[-1]), _LEAST_JITTER_SAMPLES / period)
     # Real wow persists from slot to slot, and the rest of the tape may be worse than the excerpt.
-    return replace(
-        reception, slot_samples=period, smoothing=smoothing, jitter=min(1.5 * jitter, _JITTERS[-1]), wander=2 * wander
-    )
+    reception = replace(reception, slot_samples=period, smoothing=smoothing, jitter=jitter, wander=2 * wander)
+    return reception, likelihood(others) > _TONE * likelihood(runs)

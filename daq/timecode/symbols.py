@@ -10,7 +10,7 @@ import numpy as np
 
 from daq.arrays import Floats, Singles, running_mean, running_median
 from daq.timecode.baseband import Baseband
-from daq.timecode.layout import NO_PULSE, Layout
+from daq.timecode.layout import MARKER, NO_PULSE, Layout
 from daq.timecode.tracker import Run
 
 # The most that one slot can say against a symbol, as a log-likelihood: a click can forge a perfect pulse.
@@ -26,6 +26,8 @@ def weigh_symbols(band: Baseband, runs: list[Run], layout: Layout, sign: int, sa
     edges = sorted({edge for pulse in layout.pulses.values() for edge in pulse} | {1 + layout.lead})
     cells = np.array(list(pairwise(edges)))
     shapes = np.array([np.searchsorted(pulse, cells.mean(axis=1)) % 2 for pulse in layout.pulses.values()])
+    if not layout.pulses[MARKER]:  # it must not pass for a missing pulse
+        shapes[-2] = 2
     cells += _MARGIN * np.diff(cells) * [1, -1] - layout.lead
     bounds = []
     for run in runs:

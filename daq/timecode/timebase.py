@@ -105,10 +105,16 @@ def _steps(slots: Integers, positions: Floats) -> Mask:
     starts = [np.arange(0, last + 2 - span, 1 + last // 20_000) for span in spans]
     usual = [np.median(np.abs(surprise(at, at + span))) for at, span in zip(starts, spans, strict=True)]
     limits = _STEP_TIMES_MEDIAN * np.maximum.accumulate(usual)
+    # Edges that are sharper than a sample are placed to a whole one, and now and then take a step of that size.
+    period = float(np.median(speeds))
+    whole = period > 200 or abs(np.exp(2j * np.pi * positions[:_TRIAL_SLOTS]).mean()) > 0.5
+    least = max(_LEAST_STEP, whole * 2.5 / period)
 
     def limit(count: Integers) -> Floats:
         by_wow = np.interp(count, spans, limits) * np.maximum(count / spans[-1], 1) ** 2
-        found: Floats = np.clip(by_wow, _LEAST_STEP * np.sqrt(count), limits[0] + GREATEST_SPEED_CHANGE * count)
+        found: Floats = np.maximum(
+            np.minimum(by_wow, limits[0] + GREATEST_SPEED_CHANGE * count), least * np.sqrt(count)
+        )
         return found
 
     steps: Mask = counts <= 0
@@ -145,6 +151,8 @@ def _fit(marks: Marks, part: slice, layout: Layout) -> TimeBase:
     positions = _smoothed(edges, emphasis * weights / (1 + (misses / limit) ** 4), stiffness)
     period = np.diff(positions).mean()
     jitter_s = float(np.sqrt(np.mean((edges - positions)[found] ** 2)) / period * layout.slot_ns / SECOND_NS)
+    for begin, end in marks.garbled:
+        flywheel[max(begin - first, 0) : max(end - first, 0)] = True
     positions -= layout.lead * np.gradient(positions)
     if 0.9 * period < positions[0] < 1.2 * period:  # an edge at the very start of a capture cannot be seen
         positions, flywheel, first = (

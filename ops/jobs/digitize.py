@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations, product
 from pathlib import Path
 
 from daq.clock import Clock
@@ -17,7 +18,7 @@ from ops.jobs.capture import capture, with_capture_paths
 from ops.jobs.clocks import clocks_for
 from ops.jobs.tape import TapeJob
 from ops.metrics import Metrics
-from ops.tape_report import TapeReport
+from ops.tape_report import TapeReport, read_reports
 
 log = logging.getLogger(__name__)
 
@@ -86,7 +87,24 @@ def digitize_tapes(sheet: Sheet, folder: ResultFolder, config: Config, metrics: 
         _tell(tape, report)
     if failed == len(sheet.tapes):
         raise InputError(f"none of the {failed} tapes could be digitized", "The reasons are above.")
+    _warn_of_clashes(sheet, folder)
     return Digitized(sorted(files), unfinished)
+
+
+def _warn_of_clashes(sheet: Sheet, folder: ResultFolder) -> None:
+    rows, names = {(tape.name, tape.site) for tape in sheet.tapes}, {tape.name for tape in sheet.tapes}
+    reports = [report for report in read_reports(folder.tape_reports) if report.spans]
+    for report in reports:
+        if report.file in names and (report.file, report.station) not in rows:
+            log.warning("the archive also holds %s as %s, from an earlier sheet.", report.file, report.station)
+    for one, other in combinations(reports, 2):
+        pairs = product(one.spans, other.spans) if one.station == other.station else ()
+        if {one.file, other.file} & names and any(
+            a.channel == b.channel and a.start_ns < b.end_ns and b.start_ns < a.end_ns for a, b in pairs
+        ):
+            log.warning(
+                "%s and %s overlap in time at %s; the one done last is kept.", one.file, other.file, one.station
+            )
 
 
 def _tell(tape: Tape, report: TapeReport) -> None:

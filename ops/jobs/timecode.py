@@ -25,7 +25,7 @@ def timecode(path: Path, hints: CodeHints, out: Path | None, plot: Path | None, 
     with Capture(path) as capture:
         if hints.track is not None and hints.track >= capture.tracks:
             raise InputError(
-                f"it has {capture.tracks} tracks, so no track {hints.track + 1}", "They count from 1.", path
+                f"it has no track {hints.track + 1}: its last is {capture.tracks}", "They count from 1.", path
             )
         if plot:
             from ops.report.fold import draw_fold

@@ -121,3 +121,37 @@ def test_what_was_seen_is_said():
 def test_local_time_and_a_receivers_delay_are_taken_off():
     row = next(read(Track(SYMBOLS, IRIG, 150), utc_offset_h=9, delay_s=0.022).rows())
     assert row.time == "1983-12-31T14:50:00.022000Z"
+
+
+@pytest.mark.parametrize(("length_s", "shift_s"), [(150, 0), (150, 0.29), (25, 0.4), (45, 3)])
+def test_a_piece_of_another_recording_does_not_get_this_ones_time(length_s, shift_s):
+    track, other = Track(SYMBOLS, IRIG, 150), Track(irig("irig-h", "1983-03-17T11:23:00", 24)[0], IRIG, 150)
+    piece = (track.slots > 500.9) & (track.slots < 500.9 + length_s)
+    track.samples[piece] = np.roll(other.samples, round(150 * shift_s))[piece]
+    track.slots[piece] = np.inf
+    error_s, seconds = timing(read(track), track)
+    assert error_s < 0.002
+    assert seconds > 1440 - length_s - 125
+
+
+def test_a_frame_that_may_lie_across_a_jump_of_a_whole_day_is_not_called_decoded():
+    track = Track(SYMBOLS[:325] + irig("irig-h", "1983-12-28T23:50:00", 9)[0][325:], IRIG, 150)
+    assert [row.status for row in read(track).rows() if row.time[11:16] == "23:55"] == ["unconfirmed"]
+
+
+@pytest.mark.parametrize("speed", [312, 322.6, 328, 320.4])
+def test_edges_sharper_than_a_sample_are_no_splices(speed):
+    slots = np.arange(0, 1440, speed / 48_000)
+    widths = np.array([IRIG[symbol][0][1] for symbol in SYMBOLS])
+    code = decoded(slots % 1 < widths[slots.astype(int)], 48_000, "irig-h", year=1983)
+    assert (len(code.bases), len(list(code.rows()))) == (1, 24)
+
+
+@pytest.mark.parametrize(("form", "slot_samples"), [("inverted", 150), ("plain", 75)])
+def test_a_second_recording_may_differ_in_polarity_or_speed(form, slot_samples):
+    samples = np.append(Track(SYMBOLS[:720], IRIG, 150).samples, Track(SYMBOLS[720:], IRIG, slot_samples, form).samples)
+    assert [row.time[:19] for row in decoded(samples, 48_000, "auto", year=1983).rows()] == list(STARTS)
+
+
+def test_an_empty_year_field_is_no_year_at_new_year_either():
+    assert read(Track(SYMBOLS, IRIG, 150)).other_year is None

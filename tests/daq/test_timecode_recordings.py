@@ -116,3 +116,9 @@ def test_jjys_call_sign_does_not_break_the_lock(data):
     symbols, starts = joined(frames)
     track = Track(symbols, PULSES["jjy"], 100)
     assert row_errors(decoded(track.samples, 100, "jjy"), track, starts).keys() == starts.keys()
+
+
+def test_a_stray_pulse_in_dcf77s_gap_costs_nothing(data):
+    symbols, starts = joined(generated(data, "dcf77")[:8])
+    track = Track(symbols[:239] + "0" + symbols[240:], PULSES["dcf77"], 100)
+    assert row_errors(decoded(track.samples, 100, "dcf77"), track, starts).keys() == starts.keys()
