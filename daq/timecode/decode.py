@@ -140,18 +140,19 @@ def _with_the_rest(code: TimeCode, read: Read, frames: int, hints: CodeHints) ->
         left.sort(key=lambda span: span[1] - span[0])
         first, stop = left.pop()
         part = partial(_read_from, read, first)
-        before = [base.end_ns for base in bases if base.positions[0] < first]
-        year = to_datetime(max(before)).year if before and hints.year else hints.year
         sighting = survey(
-            {code.track: part}, stop - first, [code.layout], [code.reception.slot_samples], year, quick=True
+            {code.track: part}, stop - first, [code.layout], [code.reception.slot_samples], hints.year, quick=True
         )
         if sighting and sighting.confirmed and not _alike(sighting.reception, code.reception):
-            other = _read_as(sighting, part, stop - first, replace(hints, year=year), lambda frame: None)
-            if other and year and before and not other.dated and other.bases[0].start_ns < max(before) - 183 * DAY_NS:
-                other = _read_as(sighting, part, stop - first, replace(hints, year=year + 1), lambda frame: None)
+            other = _read_as(sighting, part, stop - first, hints, lambda frame: None)
             found = [replace(b, positions=b.positions + first, early_frame=None) for b in other.bases] if other else []
             bases, left = bases + found, left + (untimed(found, first, stop) if found else [])
-    return replace(code, bases=sorted(bases, key=lambda base: base.positions[0]))
+    bases.sort(key=lambda base: base.positions[0])
+    for k in range(1, len(bases)):  # each part was read as if it began the tape, though a new year may have come
+        if not code.dated and bases[k].start_ns < bases[k - 1].end_ns - 183 * DAY_NS:
+            year = to_datetime(bases[k].start_ns).year
+            bases[k] = replace(bases[k], start_ns=bases[k].start_ns + year_start_ns(year + 1) - year_start_ns(year))
+    return replace(code, bases=bases)
 
 
 def _read_from(read: Read, offset: int, first: int, stop: int) -> Singles:
