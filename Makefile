@@ -3,10 +3,10 @@ BIN := .venv/bin
 
 .PHONY: demo test lint bench install
 
-demo: install
+demo: install .venv/kernels
 	$(BIN)/seisdeck demo --out demo
 
-test: .venv/dev-installed
+test: .venv/dev-installed .venv/kernels
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/dev-installed
@@ -15,10 +15,15 @@ lint: .venv/dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: install
+bench: install .venv/kernels
 	$(BIN)/python benchmarks/run.py
 
 install: .venv/installed
+
+# numba notices a change to a kernel's own file, but not to the kernels that it calls.
+.venv/kernels: $(shell find daq detect locate -name '*.py') | $(BIN)/pip
+	find daq detect locate -name '*.nb[ic]' -delete
+	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

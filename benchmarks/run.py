@@ -63,7 +63,11 @@ def digitize(work: Path) -> None:
     )
 
 
-BENCHMARKS = {"detect": detect, "digitize": digitize}
+def locate(work: Path) -> None:
+    subprocess.run([sys.executable, Path(__file__).with_name("locator.py")], check=True)
+
+
+BENCHMARKS = {"detect": detect, "digitize": digitize, "locate": locate}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

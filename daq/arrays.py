@@ -14,16 +14,33 @@ Mask = NDArray[np.bool_]
 Samples = NDArray[Any]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_NESTED: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
     """Compile with numba: cached on disk, releasing the GIL, and dividing by zero as NumPy does."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(_Function, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy")(function))
+
+
+def nested_kernel(function: _Function) -> _Function:
+    """A kernel that is called only by others. It has no wrapper for Python, which is slow to compile."""
+    return cast(_Function, numba.njit(**_NESTED)(function))
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """A nested kernel that makes no array, and so need not count references, which may cost more than its sums."""
+    return cast(_Function, numba.njit(**_NESTED, _nrt=False)(function))
 
 
 def summing_kernel(function: _Function) -> _Function:
     """A kernel whose sums may be reordered, which lets the compiler vectorize them."""
-    options = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+    options = {
+        "cache": True,
+        "nogil": True,
+        "no_cfunc_wrapper": True,
+        "error_model": "numpy",
+        "fastmath": {"reassoc", "contract"},
+    }
     return cast(_Function, numba.njit(**options)(function))
 
 

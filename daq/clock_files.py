@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.clock import CURVE_POINTS, Clock, Method
-from daq.disk import read_text
+from daq.disk import read_legacy_text
 from daq.errors import InputError, listing, suggestion
 from daq.tables import read_table
 from daq.times import SECOND_NS, parse_time
@@ -40,7 +40,7 @@ def read_clocks(path: Path, sites: Collection[str]) -> dict[str, Clock]:
     A sync file does not say whose it is. It is given to the one of `sites` that its name holds, or to the only one.
     """
     if not path.is_dir():
-        if not _TYPE_LINE.search(read_text(path)):
+        if not _TYPE_LINE.search(read_legacy_text(path)):
             return _from_table(path)
         owners = _named_in(path, sites) or list(sites)
         if len(owners) != 1:
@@ -80,7 +80,7 @@ def _from_table(path: Path) -> dict[str, Clock]:
 def _from_sync_file(path: Path) -> Clock:
     kind: list[str] = []
     comparisons, order, type_line = [], 1, 0
-    for number, line in enumerate(read_text(path).splitlines(), 1):
+    for number, line in enumerate(read_legacy_text(path).splitlines(), 1):
         if re.match(r"\W*reference[ _]time\s+instrument", line, re.IGNORECASE):  # the format's first draft
             order = -1
         if not (text := line.split("#")[0].strip()):

@@ -9,13 +9,24 @@ from pathlib import Path
 from daq.errors import InputError
 
 
-def read_text(path: Path) -> str:
-    """The text of a UTF-8 file, or of a UTF-16 file with a byte-order mark."""
+def read_bytes(path: Path) -> bytes:
     try:
-        raw = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", "Check the path.", path) from None
-    cure = "Save it as plain text in UTF-8."
+
+
+def read_legacy_text(path: Path) -> str:
+    """For an old format whose data is ASCII, and whose remarks may be in any code page."""
+    try:
+        return read_text(path)
+    except InputError:
+        return read_bytes(path).decode("ascii", errors="replace")
+
+
+def read_text(path: Path) -> str:
+    """The text of a UTF-8 file, or of a UTF-16 file with a byte-order mark."""
+    raw, cure = read_bytes(path), "Save it as plain text in UTF-8."
     try:
         text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
     except UnicodeDecodeError as error:

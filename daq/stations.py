@@ -1,14 +1,19 @@
 """Where the instruments are."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from itertools import takewhile
 from pathlib import Path
 
+from daq.disk import read_legacy_text
 from daq.errors import InputError, listing
-from daq.tables import read_table, write_table
+from daq.tables import Row, read_table, write_table
 
 _COLUMNS = ("network", "station", "latitude", "longitude", "elevation_m")
+_OPTIONAL = ("p_delay_s", "s_delay_s", "clock_error_s", "position_error_km", "ps_delay_s")
+_WIN_CHANNEL = re.compile(r"^[0-9A-Fa-f]{1,4}[ \t]+[01][ \t]+-?\d+([ \t]+[^\s,;]+){10}", re.MULTILINE)
 # From the deepest borehole to the highest summit.
 _ELEVATION_RANGE_M = (-13_000, 9_000)
 
@@ -26,6 +31,7 @@ class Station:
     s_delay_s: float = 0.0
     clock_error_s: float = 0.0
     position_error_km: float = 0.0
+    ps_delay_s: float = 0.0  # by how much the P-to-S conversion under the sediment follows P
 
     @property
     def site(self) -> str:
@@ -62,15 +68,17 @@ class StationTable:
 
     def lacks(self, sites: Iterable[str]) -> str:
         """Words for a message: these sites are not in the table, and those are."""
-        known = listing(self._by_site)
-        return f"station {listing(sites)} is not in {self.path or 'the station table'}, which has {known}"
+        known = listing(site.removeprefix(".") for site in self._by_site)
+        missing = listing(site.removeprefix(".") for site in sites)
+        return f"station {missing} is not in {self.path or 'the station table'}, which has {known}"
 
 
 def read_stations(path: Path | str) -> StationTable:
-    """Read a station table, or StationXML if the file's name ends in `.xml`."""
+    """Read a station table, a channel table of WIN's, or StationXML if the file's name ends in `.xml`."""
     path = Path(path)
     stations: dict[str, Station] = {}
-    for line, station in _from_xml(path) if path.suffix.lower() == ".xml" else _from_table(path):
+    reader = _from_xml if path.suffix.lower() == ".xml" else _from_table
+    for line, station in (_from_win if _WIN_CHANNEL.search(read_legacy_text(path)) else reader)(path):
         if stations.setdefault(station.site, station) != station:
             cure = "Keep one entry, or give each position its own code."
             raise InputError(f"station {station.site} is listed twice with different values", cure, path, line)
@@ -92,8 +100,24 @@ def _from_table(path: Path) -> Iterator[tuple[int | None, Station]]:
             row.number("s_delay_s", -60, 60, default=0.0),
             row.number("clock_error_s", 0, 60, default=0.0),
             row.number("position_error_km", 0, 100, default=0.0),
+            row.number("ps_delay_s", 0, 20, default=0.0),
         )
         yield row.line, station
+
+
+def _from_win(path: Path) -> Iterator[tuple[int | None, Station]]:
+    """A line to each channel, of which one at each station has the position. hypomh adds its corrections to picks."""
+    for number, line in enumerate(read_legacy_text(path).splitlines(), 1):
+        words = line.split()
+        if len(words) > 13 and not words[0].startswith("#") and words[13].isascii():
+            network, _, code = words[3].rpartition(".")
+            names = "network", "station", "latitude", "longitude", "height", "P correction", "S correction"
+            cells = network, code, *takewhile(str.isascii, words[13:18])
+            row = Row(path, number, dict(zip(names, cells, strict=False)), decimal_comma=False)
+            position = row.number("latitude", -90, 90), row.number("longitude", -180, 180)
+            delays_s = (0 - row.number(name, -60, 60, default=0.0) for name in names[5:])
+            if any(position):
+                yield number, Station(network, code, *position, row.number("height", *_ELEVATION_RANGE_M), *delays_s)
 
 
 def _from_xml(path: Path) -> Iterator[tuple[int | None, Station]]:
@@ -111,5 +135,8 @@ def _from_xml(path: Path) -> Iterator[tuple[int | None, Station]]:
 
 
 def write_stations(path: Path, stations: Iterable[Station]) -> None:
-    """Write the stations' positions."""
-    write_table(path, _COLUMNS, ((s.network, s.code, s.latitude, s.longitude, s.elevation_m) for s in stations))
+    """Optional columns that are zero throughout are left out."""
+    stations = list(stations)
+    optional = [name for name in _OPTIONAL if any(getattr(station, name) for station in stations)]
+    rows = ((*astuple(station)[:5], *(getattr(station, name) for name in optional)) for station in stations)
+    write_table(path, (*_COLUMNS, *optional), rows)

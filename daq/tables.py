@@ -13,6 +13,14 @@ from daq.errors import InputError, listing
 from daq.times import parse_time
 
 _OTHER_NAMES = {"net": "network", "sta": "station", "lat": "latitude", "lon": "longitude", "long": "longitude"}
+# As neural pickers write them.
+_OTHER_NAMES |= {
+    "station_id": "station",
+    "trace_id": "station",
+    "phase_type": "phase",
+    "phase_time": "time",
+    "peak_time": "time",
+}
 _HEADER_WITHIN_LINES = 20
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
@@ -107,7 +115,7 @@ def read_table(path: Path, columns: Sequence[str]) -> list[Row]:
 def _find_header(path: Path, lines: list[str], columns: Sequence[str]) -> tuple[int, str, list[str]]:
     """The number, delimiter and column names of the early line that names most of the columns."""
     candidates = [
-        (number, delimiter, [_column_name(cell) for cell in next(csv.reader([line], delimiter=delimiter))])
+        (number, delimiter, _column_names(next(csv.reader([line], delimiter=delimiter))))
         for number, line in enumerate(lines[:_HEADER_WITHIN_LINES], 1)
         if line.strip()
         for delimiter in ",;\t"
@@ -124,9 +132,10 @@ def _find_header(path: Path, lines: list[str], columns: Sequence[str]) -> tuple[
     return number, delimiter, header
 
 
-def _column_name(cell: str) -> str:
-    name = re.sub(r"[\s()\[\]/-]+", "_", cell.strip('#" \t\n').lower()).strip("_")
-    return _OTHER_NAMES.get(name, name)
+def _column_names(cells: list[str]) -> list[str]:
+    """Another name stands for a column only if that is not there under its own."""
+    names = [re.sub(r"[\s()\[\]/-]+", "_", cell.strip('#" \t\n').lower()).strip("_") for cell in cells]
+    return [name if _OTHER_NAMES.get(name) in names else _OTHER_NAMES.get(name, name) for name in names]
 
 
 def _unguarded(cell: str) -> str:

@@ -1,7 +1,26 @@
 """Picks in, earthquakes out: rays, association, inversion and magnitudes."""
 
-from locate.event import Arrival, Event, NotLocatedError, Pick
+from locate.bathymetry import read_bathymetry
+from locate.corrections import learn_delays
+from locate.event import Arrival, Event, NotLocatedError, Pick, Step
+from locate.grouping import associate_picks
 from locate.locator import Locator
-from locate.model import VelocityModel, read_model
+from locate.model import VelocityModel
+from locate.model_files import read_model
+from locate.settings import InversionSettings, Prior
 
-__all__ = ["Arrival", "Event", "Locator", "NotLocatedError", "Pick", "VelocityModel", "read_model"]
+__all__ = [
+    "Arrival",
+    "Event",
+    "InversionSettings",
+    "Locator",
+    "NotLocatedError",
+    "Pick",
+    "Prior",
+    "Step",
+    "VelocityModel",
+    "associate_picks",
+    "learn_delays",
+    "read_bathymetry",
+    "read_model",
+]

@@ -6,6 +6,8 @@ earthquake and takes its onsets; proposals that lose onsets by that look again a
 
 import heapq
 import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,32 +43,58 @@ class Group:
 def associate(detection: Detection, locator: Locator, settings: AssociationSettings) -> list[Group]:
     """The earthquakes in a detection, the clearest first. Stations that the locator does not know are ignored."""
     onsets, scene = _scene(detection, locator)
-    tables, work = locator.volume.tables, scratch_for(len(locator.stations))
     min_score = _beyond_chance(len(set(scene.working_s[:, 0]))) if settings.min_score is None else settings.min_score
+    anchors = {
+        k: int(onset.p_probability < 0.35) for k, onset in enumerate(onsets) if onset.strength >= _ANCHOR_STRENGTH
+    }
+    return [
+        Group(tuple((onsets[index], "S" if phase else "P") for index, phase in members), score)
+        for members, score in groups_in(scene, anchors, locator, settings, min_score)
+    ]
+
+
+def groups_in(
+    scene: Scene,
+    anchors: Mapping[int, int],
+    locator: Locator,
+    settings: AssociationSettings,
+    min_score: float,
+    enough_votes: float = math.inf,
+) -> Iterator[tuple[list[tuple[int, int]], float]]:
+    """Each earthquake's onsets and their phases, and its score. `anchors` gives the phase of those that may propose.
+
+    An anchor that so many proposals have claimed already would likely repeat them, and waits until they are settled.
+    """
+    tables, work = locator.volume.tables, scratch_for(len(locator.stations))
     queue: list[tuple[float, int, list[tuple[int, int]]]] = []
+    votes = Counter[int]()
 
     def propose(anchor: int) -> None:
-        phase = 0 if onsets[anchor].p_probability >= 0.35 else 1
-        evidence, _ = search(tables, scene, anchor, phase, _CELLS, work)
+        evidence, _ = search(tables, scene, anchor, anchors[anchor], _CELLS, work)
         claimed = work.matches >= 0
         enough = claimed.sum() >= settings.min_picks and claimed.any(axis=1).sum() >= settings.min_stations
         if enough and evidence >= min_score:
             members = list(zip(work.matches[claimed].tolist(), np.nonzero(claimed)[1].tolist(), strict=True))
             heapq.heappush(queue, (-evidence, anchor, members))
+            votes.update(index for index, _ in members)
 
-    for anchor, onset in enumerate(onsets):
-        if onset.strength >= _ANCHOR_STRENGTH:
-            propose(anchor)
-    groups = []
-    while queue:
-        cost, anchor, members = heapq.heappop(queue)
-        claimed = [index for index, _ in members]
-        if scene.free[claimed].all():
-            scene.free[claimed] = False
-            groups.append(Group(tuple((onsets[index], "S" if phase else "P") for index, phase in members), -cost))
-        elif scene.free[anchor]:
-            propose(anchor)
-    return groups
+    waiting = list(anchors)
+    while waiting:
+        votes.clear()
+        due, waiting = waiting, []
+        for anchor in due:
+            if votes[anchor] >= enough_votes:
+                waiting.append(anchor)
+            elif scene.free[anchor]:
+                propose(anchor)
+        while queue:
+            cost, anchor, members = heapq.heappop(queue)
+            claimed = [index for index, _ in members]
+            if scene.free[claimed].all():
+                scene.free[claimed] = False
+                yield members, -cost
+            elif scene.free[anchor]:
+                propose(anchor)
 
 
 def _beyond_chance(stations: int) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class Pick:
         )
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)  # freezing it would cost a tenth of the locator's time
 class Arrival:
     """A pick as its event explains it."""
 
@@ -55,10 +55,24 @@ class Arrival:
     distance_km: float
     azimuth_deg: float  # from the epicentre to the station
     takeoff_deg: float  # from straight down
+    remark: str = ""  # why it was set aside
 
     @property
     def used(self) -> bool:
         return self.weight >= 0.25
+
+
+class Step(NamedTuple):
+    """The confidence region at one stage of the inversion, placed from the final epicentre."""
+
+    north_km: float
+    east_km: float
+    depth_km: float
+    major_km: float
+    minor_km: float
+    azimuth_deg: float
+    depth_error_km: float
+    contraction: float  # its volume over that of the step before
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +93,8 @@ class Event:
     arrivals: tuple[Arrival, ...]
     magnitude: float | None = None
     magnitude_type: str = ""
+    resolution: tuple[float, ...] = ()  # of the same four: 1 if it comes from the picks alone, 0 if from the prior
+    steps: tuple[Step, ...] = ()  # the prior, and then each step
 
     @property
     def time_error_s(self) -> float:
@@ -94,6 +110,18 @@ class Event:
         variances, axes = np.linalg.eigh(np.array(self.covariance)[:2, :2])
         minor, major = np.sqrt(np.maximum(variances, 0)).tolist()
         return major, minor, math.degrees(math.atan2(axes[1, 1], axes[0, 1])) % 180
+
+    @property
+    def ellipsoid(self) -> tuple[tuple[float, float, float], ...]:
+        """The hypocentre's error: each semi-axis in km, longest first, with its azimuth and plunge in degrees."""
+        variances, axes = np.linalg.eigh(np.array(self.covariance)[:3, :3])
+        north, east, down = axes * np.where(axes[2] < 0, -1, 1)
+        columns = (
+            np.sqrt(np.maximum(variances, 0)),
+            np.degrees(np.arctan2(east, north)) % 360,
+            np.degrees(np.arcsin(np.minimum(down, 1))),
+        )
+        return tuple(zip(*(column[::-1].tolist() for column in columns), strict=True))
 
     @property
     def used_arrivals(self) -> list[Arrival]:

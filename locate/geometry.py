@@ -1,5 +1,6 @@
 """Flat maps about a point, and the shape of an array."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -35,6 +36,19 @@ class Plane:
         longitude, latitude, _ = _EARTH.fwd(self.longitude, self.latitude, azimuth, metres)
         return Plane(latitude, longitude)
 
+    def to_degrees(self, north_km: Floats, east_km: Floats) -> tuple[Floats, Floats, Floats]:
+        """Latitudes and longitudes, and what must be added at each to an azimuth on the map to make it true."""
+        azimuths, count = np.degrees(np.arctan2(east_km, north_km)), len(north_km)
+        metres = 1000 * np.hypot(north_km, east_km)
+        found = _EARTH.fwd([self.longitude] * count, [self.latitude] * count, azimuths.tolist(), metres.tolist())
+        longitudes, latitudes, backs = map(np.array, found)
+        return latitudes, longitudes, backs + 180 - azimuths
+
+    @property
+    def radius_km(self) -> float:
+        """Of the sphere with the ellipsoid's curvature here."""
+        return _EARTH.b / (1 - _EARTH.es * math.sin(math.radians(self.latitude)) ** 2) / 1000
+
     def stations_km(self, stations: Sequence[Station]) -> Floats:
         """A row of north, east and depth to each station."""
         flat = self.to_km([station.latitude for station in stations], [station.longitude for station in stations])
@@ -60,8 +74,3 @@ def ground_km(places_km: Floats, points_km: Floats) -> Floats:
     weights = 1 / (squares + 1e-9) ** 1.5
     depths: Floats = weights @ places_km[:, 2] / weights.sum(axis=1)
     return depths
-
-
-def azimuthal_gap_deg(azimuths_deg: Floats) -> float:
-    around = np.sort(azimuths_deg % 360)
-    return float(np.diff(around, append=around[0] + 360).max())

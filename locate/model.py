@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
 from daq.arrays import Floats
 from daq.errors import InputError
-from daq.tables import Row, read_table
+from locate.settings import Prior
 
+PHASES = ("P", "S")
+EARTH_RADIUS_KM = 6371.0
 _FAR_KM = 1e4
-_FASTEST_KM_S = 15.0
+_FLATTENING_NODES_KM = (-10, 25, 60, 110, 180, 270, 400, 600, 850, 1200)
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +23,16 @@ class VelocityModel:
     depth_km: Sequence[float]
     vp_km_s: Sequence[float]
     vs_km_s: Sequence[float]
+    prior: Prior = Prior()  # noqa: RUF009  (some model files bring one)
+
+    def __post_init__(self) -> None:
+        depths, vp, vs = (np.array(values, np.float64) for values in (self.depth_km, self.vp_km_s, self.vs_km_s))
+        if not len(depths) == len(vp) == len(vs) > 0 or not np.isfinite(depths).all() or (np.diff(depths) < 0).any():
+            raise InputError(
+                "a model's depths must be in order, each with two velocities", "List them from the top down."
+            )
+        if not ((vs > 0) & (vs < vp) & (vp < 100)).all():
+            raise InputError("a model's velocities must be in km/s, with vp above vs above zero", "Correct them.")
 
     @classmethod
     def from_layers(
@@ -39,32 +50,13 @@ class VelocityModel:
     def speed_km_s(self, phase: str, depth_km: float) -> float:
         return float(np.interp(depth_km, self.depth_km, self.vp_km_s if phase == "P" else self.vs_km_s))
 
-
-def read_model(path: Path | str) -> VelocityModel:
-    """Read `top_km,vp_km_s,vs_km_s` as constant layers, or `depth_km,vp_km_s,vs_km_s` as nodes joined by gradients."""
-    path = Path(path)
-    rows = read_table(path, ("vp_km_s", "vs_km_s"))
-    columns = [name for name in ("top_km", "depth_km") if any(name in row.cells for row in rows)]
-    if len(columns) != 1:
-        cure = "Use top_km for layers of constant velocity, or depth_km for nodes joined by gradients."
-        raise InputError("it needs exactly one of the columns top_km and depth_km", cure, path)
-    layered = columns == ["top_km"]
-    depths = [row.number(columns[0], -10, 3000) for row in rows]
-    for row, (above, below) in zip(rows[1:], pairwise(depths), strict=True):
-        if below < above or (layered and below == above):
-            raise row.error(f"depth {below:g} km follows {above:g} km", "List the rows from the top down.")
-    vp, vs = zip(*map(_speeds, rows), strict=True)
-    return VelocityModel.from_layers(depths, vp, vs) if layered else VelocityModel(depths, vp, vs)
-
-
-def _speeds(row: Row) -> tuple[float, float]:
-    vp, vs = row.number("vp_km_s"), row.number("vs_km_s")
-    if min(vp, vs) <= 0:
-        raise row.error(
-            "a velocity is zero or negative", "Leave out any water layer: stations sit at their true depth."
-        )
-    if vp > _FASTEST_KM_S:
-        raise row.error(f"vp_km_s is {vp:g}, faster than any rock", "Give velocities in km/s, not m/s.")
-    if vs >= vp:
-        raise row.error(f"vs_km_s ({vs:g}) is not below vp_km_s ({vp:g})", "Check the order of the columns.")
-    return vp, vs
+    def flattened(self) -> "VelocityModel":
+        """The flat model whose travel times are those of this one on a round earth. Its depths are stretched too."""
+        nodes = np.column_stack([self.depth_km, self.vp_km_s, self.vs_km_s])
+        # The stretch is not linear, so thick layers are cut.
+        for depth in _FLATTENING_NODES_KM:
+            k = int(np.searchsorted(nodes[:, 0], depth))
+            if np.abs(nodes[:, 0] - depth).min() > 1:
+                nodes = np.insert(nodes, k, [depth, self.speed_km_s("P", depth), self.speed_km_s("S", depth)], axis=0)
+        stretch = EARTH_RADIUS_KM / (EARTH_RADIUS_KM - nodes[:, 0])
+        return VelocityModel((EARTH_RADIUS_KM * np.log(stretch)).tolist(), *(nodes[:, 1:].T * stretch).tolist())

@@ -14,14 +14,14 @@ import math
 
 import numpy as np
 
-from daq.arrays import Floats, kernel
+from daq.arrays import Floats, inner_kernel, kernel, nested_kernel
 
 TIME, SLOWNESS, DEPTH_SLOWNESS = range(3)  # columns of the result
 _SAMPLES_PER_GRADIENT = 6
 _CLOSE_KM = 1e-6
 
 
-@kernel
+@nested_kernel
 def _legs(layers: Floats, start_km: float, end_km: float) -> Floats:
     """The layers met on the way from one depth to another: thickness, velocity on entering, and on leaving."""
     legs, count = np.empty((len(layers), 3)), 0
@@ -44,7 +44,7 @@ def _legs(layers: Floats, start_km: float, end_km: float) -> Floats:
     return legs[:count]
 
 
-@kernel
+@inner_kernel
 def _arc(p: float, h: float, v1: float, v2: float) -> tuple[float, float]:
     """Distance and delay across one leg."""
     c1, c2 = math.sqrt(max(1 - (p * v1) ** 2, 0.0)), math.sqrt(max(1 - (p * v2) ** 2, 0.0))
@@ -56,7 +56,7 @@ def _arc(p: float, h: float, v1: float, v2: float) -> tuple[float, float]:
     return x, h * math.log(v2 * (1 + c1) / (v1 * (1 + c2))) / (v2 - v1) - p * x
 
 
-@kernel
+@inner_kernel
 def _across(p: float, legs: Floats, count: int) -> tuple[float, float]:
     x, tau = 0.0, 0.0
     for i in range(count):
@@ -65,7 +65,7 @@ def _across(p: float, legs: Floats, count: int) -> tuple[float, float]:
     return x, tau
 
 
-@kernel
+@inner_kernel
 def _direct(between: Floats, fastest: float, distance: float) -> tuple[float, float]:
     """Time and parameter of the ray that stays between the two depths.
 
@@ -86,7 +86,7 @@ def _direct(between: Floats, fastest: float, distance: float) -> tuple[float, fl
     return _across(p, between, len(between))[1] + p * distance, p
 
 
-@kernel
+@inner_kernel
 def _grazing(v: float, between: Floats, beyond: Floats, leg: int) -> tuple[float, float]:
     """Distance and delay of the ray that runs level where the velocity reaches `v`, in this leg beyond the ends."""
     x, tau = _across(1 / v, between, len(between))
@@ -96,7 +96,7 @@ def _grazing(v: float, between: Floats, beyond: Floats, leg: int) -> tuple[float
     return x + 2 * (x2 + x3), tau + 2 * (tau2 + tau3)
 
 
-@kernel
+@inner_kernel
 def _turning(
     low: float, high: float, between: Floats, beyond: Floats, leg: int, distance: float
 ) -> tuple[float, float]:
@@ -120,7 +120,7 @@ def _turning(
     return tau + distance / v, 1 / v
 
 
-@kernel
+@inner_kernel
 def _try_beyond(between: Floats, beyond: Floats, fastest: float, distances: Floats, way: float, best: Floats) -> None:
     """Improve on `best` with the head waves and turning rays that go `way` (+1 down, -1 up) past both ends."""
     for leg in range(len(beyond)):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Floats, Integers, Mask, kernel
+from daq.arrays import Floats, Integers, Mask, inner_kernel, kernel
 from locate.volume import Tables, look_up, place_km
 
 ACROSS, DOWN = 12, 3
@@ -53,7 +53,7 @@ def scratch_for(stations: int) -> Scratch:
     return Scratch(np.empty((stations, 2)), np.empty(stations), np.empty(stations), np.arange(stations), matches)
 
 
-@kernel
+@inner_kernel
 def _best_match(scene: Scene, station: int, phase: int, due_s: float, variance: float, taken: int) -> tuple[int, float]:
     """The onset that best fits a predicted time, and its likelihood ratio."""
     reach = _WIDEST * math.sqrt(variance) + 2 * scene.floor_s
@@ -74,7 +74,7 @@ def _best_match(scene: Scene, station: int, phase: int, due_s: float, variance: 
     return best, ratio
 
 
-@kernel
+@inner_kernel
 def score(tables: Tables, scene: Scene, anchor: int, phase: int, point: Floats, blur_km: float, work: Scratch) -> float:
     """The evidence for a source at a point of the cube, `blur_km` wide. Leaves the onsets it claims in `work`."""
     north, east, depth = place_km(tables, point[0], point[1], point[2])
@@ -98,7 +98,7 @@ def score(tables: Tables, scene: Scene, anchor: int, phase: int, point: Floats, 
     return _within_reach(work)
 
 
-@kernel
+@inner_kernel
 def _within_reach(work: Scratch) -> float:
     order, distances = work.order, work.distances
     for i in range(1, len(order)):  # an insertion sort, as the last point's order is nearly right
@@ -118,7 +118,7 @@ def _within_reach(work: Scratch) -> float:
     return best
 
 
-@kernel
+@inner_kernel
 def _blur_km(tables: Tables, point: Floats, level: int) -> float:
     """How far a typical source in a cell lies from its centre."""
     across, down = 0.5 / ACROSS / 2**level, 0.5 / DOWN / 2**level

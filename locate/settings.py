@@ -1,9 +1,31 @@
 """The locator's settings. Those left as None follow from the array."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Literal
 
+from daq.errors import InputError
+
 Estimator = Literal["least-squares", "generalized", "minimum-variance"]
+EarthShape = Literal["auto", "flat", "round"]
+
+
+@dataclass(frozen=True, slots=True)
+class Prior:
+    """What is known of the sources before their picks. Errors are one standard deviation."""
+
+    latitude: float | None = None
+    longitude: float | None = None
+    depth_km: float | None = None
+    epicentre_error_km: float | None = None
+    depth_error_km: float | None = None
+    time_error_s: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.latitude is None) != (self.longitude is None):
+            raise InputError("the prior has only one of latitude and longitude", "Give both, or neither.")
+
+    def over(self, other: "Prior") -> "Prior":
+        return Prior(*(b if a is None else a for a, b in zip(astuple(self), astuple(other), strict=True)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -13,6 +35,12 @@ class InversionSettings:
     model_error: float = 0.01  # as a share of the travel time
     search_radius_km: float | None = None
     search_depth_km: float | None = None
+    fixed_depth_km: float | None = None
+    p_only: bool = False  # S then gives only the first origin time
+    earth: EarthShape = "auto"
+    prior: Prior = Prior()
+    sediment_vp_km_s: float = 2.0
+    sediment_vp_vs: float = 2.76
 
 
 @dataclass(frozen=True, slots=True)

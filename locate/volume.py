@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Floats, Singles, kernel
+from daq.arrays import Floats, Singles, inner_kernel, kernel
 from daq.stations import Station
 from locate.geometry import aperture_km, ground_km, plane_about
-from locate.model import VelocityModel
+from locate.model import PHASES, VelocityModel
 from locate.rays import TIME, first_arrivals
 
-PHASES = ("P", "S")
 _STRETCH = 2.2
 _TABLE_DISTANCES, _TABLE_DEPTHS = 80, 32
 _GROUND_NODES = 33
@@ -72,7 +71,7 @@ def _stretched(u: float) -> float:
     return math.sinh(_STRETCH * (2 * u - 1)) / math.sinh(_STRETCH)
 
 
-@kernel
+@inner_kernel
 def place_km(tables: Tables, u: float, v: float, w: float) -> tuple[float, float, float]:
     """North, east and depth of a point of the cube, whose top face is the ground."""
     last = len(tables.ground_km) - 1
@@ -81,7 +80,7 @@ def place_km(tables: Tables, u: float, v: float, w: float) -> tuple[float, float
     return tables.radius_km * _stretched(u), tables.radius_km * _stretched(v), depth
 
 
-@kernel
+@inner_kernel
 def look_up(tables: Tables, north: float, east: float, depth: float, times: Floats, distances: Floats) -> None:
     """Fill in each station's P and S time from a place, and its distance."""
     table = tables.times_s

@@ -11,7 +11,7 @@ from daq.disk import replacing
 from daq.errors import InputError
 from daq.toml import Section, read_toml
 from detect.settings import DetectorSettings, cassette_preset, default_settings
-from locate.settings import AssociationSettings, Estimator, InversionSettings, MagnitudeSettings
+from locate.settings import AssociationSettings, EarthShape, Estimator, InversionSettings, MagnitudeSettings, Prior
 
 EMBEDDED = "embedded"
 _Positive = Annotated[float, Field(gt=0, le=1e6)]
@@ -86,6 +86,20 @@ class Location(_Section):
     model_error: Annotated[float, Field(ge=0, le=1)] | None = None
     search_radius_km: Annotated[float, Field(gt=0, le=5000)] | None = None
     search_depth_km: Annotated[float, Field(ge=-10, le=1000)] | None = None
+    fixed_depth_km: Annotated[float, Field(ge=-10, le=800)] | None = None
+    p_only: bool | None = None
+    earth: EarthShape | None = None
+    sediment_vp_km_s: Annotated[float, Field(ge=0.2, le=6)] | None = None
+    sediment_vp_vs: Annotated[float, Field(ge=1.4, le=20)] | None = None
+
+
+class PriorSection(_Section):
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=360)] | None = None
+    depth_km: Annotated[float, Field(ge=-10, le=800)] | None = None
+    epicentre_error_km: Annotated[float, Field(ge=1e-3, le=1e4)] | None = None
+    depth_error_km: Annotated[float, Field(ge=1e-3, le=1e4)] | None = None
+    time_error_s: Annotated[float, Field(ge=1e-3, le=1e4)] | None = None
 
 
 class Magnitude(_Section):
@@ -108,6 +122,7 @@ class Config(_Section):
     name: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")] = "array"  # it becomes part of topics
     stations: _File | None = None
     model: _File | None = None
+    bathymetry: _File | None = None
     out: _File | None = None
     input: Input = Input()
     tape: Tape = Tape()
@@ -117,6 +132,7 @@ class Config(_Section):
     picker: Picker = Picker()
     association: Association = Association()
     location: Location = Location()
+    prior: PriorSection = PriorSection()
     magnitude: Magnitude = Magnitude()
     mqtt: Mqtt = Mqtt()
     metrics: Metrics = Metrics()
@@ -138,7 +154,7 @@ class Config(_Section):
         return AssociationSettings(**self.association.given())
 
     def inversion_settings(self) -> InversionSettings:
-        return InversionSettings(**self.location.given())
+        return InversionSettings(**self.location.given(), prior=Prior(**self.prior.given()))
 
     def magnitude_settings(self) -> MagnitudeSettings:
         return MagnitudeSettings(**self.magnitude.given())
@@ -160,6 +176,12 @@ def read_config(path: Path | None) -> Config:
     return config.model_copy(update=paths)
 
 
+def locator_sections(
+    inversion: InversionSettings, association: AssociationSettings, magnitude: MagnitudeSettings
+) -> dict[str, Any]:
+    return {"association": association, "location": inversion, "prior": inversion.prior, "magnitude": magnitude}
+
+
 def save_settings(path: Path, sections: dict[str, Any]) -> None:
     """Write the settings in force, each section from its dataclass, as a file that `--config` accepts."""
     lines = ["# The settings in force in the last run. Edit a copy and pass it with --config."]
@@ -168,7 +190,7 @@ def save_settings(path: Path, sections: dict[str, Any]) -> None:
         lines += [
             "",
             f"[{name}]",
-            *(f"{key} = {json.dumps(value)}" for key, value in values.items() if value is not None),
+            *(f"{key} = {json.dumps(value)}" for key, value in values.items() if not isinstance(value, dict | None)),
         ]
     with replacing(path) as partial:
         partial.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -52,7 +52,7 @@ class WaveformFiles:
         self._reported: set[str] = set()
         self._last_read: dict[int, list[Block]] = {}
         self.stitcher = Stitcher()
-        files, chunks, unreadable = _files_in(list(paths)), [], []
+        files, chunks, unreadable = files_in(list(paths)), [], []
         for path in files:
             try:
                 chunks += scan(path, self._complain)
@@ -136,7 +136,7 @@ def _stitched(blocks: list[Block], stitcher: Stitcher) -> list[Block]:
     return [fresh for block in blocks if len(block) and (fresh := stitcher.feed(block))]
 
 
-def _files_in(paths: list[Path]) -> list[Path]:
+def files_in(paths: list[Path]) -> list[Path]:
     """Each file once, folders searched to any depth, hidden names left out."""
     found: dict[Path, Path] = {}
     for path in paths:
@@ -145,7 +145,7 @@ def _files_in(paths: list[Path]) -> list[Path]:
         for file in _walk(path, set()) if path.is_dir() else [path]:
             found.setdefault(file.resolve(), file)
     if not found:
-        raise InputError("there are no files in it", "Give waveform files, or a folder that holds some.", paths[0])
+        raise InputError("there are no files in it", "Give files, or a folder that holds some.", paths[0])
     return sorted(found.values())
 
 

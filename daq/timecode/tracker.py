@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daq.arrays import Floats, Singles, kernel
+from daq.arrays import Floats, Singles, inner_kernel, kernel
 
 # Columns of the table of slots.
 _EDGE, _POSITION, _PERIOD, _LEVEL, _WEIGHT, _GAIN = range(6)
@@ -63,7 +63,7 @@ class Peaks:
             ahead = table[turn:count].copy()
             position, period, level = ahead[0, _POSITION:_WEIGHT]
             back = _follow(
-                *mirrored, -position, period, level, jitter / 2 + wander, -floor, jitter, wander, True, table
+                *mirrored, -position, period, level, jitter / 2 + wander, -floor, jitter, wander, _LOCKED, table
             )
             slots = np.concatenate([table[1:back][::-1] * [-1, -1, 1, 1, 1, 1], ahead])
             edges, filtered = slots[:, _EDGE] * self.slot, slots[:, _POSITION] * self.slot
@@ -98,14 +98,14 @@ def _seek(peaks: Floats, heights: Floats, at: int, jitter: float, wander: float,
     """Follow from one peak after another until lock is gained. Gives that peak and the number of slots, or none."""
     for seed in range(at, len(peaks)):
         count = _follow(
-            peaks, heights, peaks[seed], 1.0, heights[seed], _SPEED_PRIOR, peaks[-1], jitter, wander, False, table
+            peaks, heights, peaks[seed], 1.0, heights[seed], _SPEED_PRIOR, peaks[-1], jitter, wander, 0.0, table
         )
         if count:
             return seed, count
     return len(peaks), 0
 
 
-@kernel
+@inner_kernel
 def _weigh(
     peaks: Floats, heights: Floats, first: int, position: float, variance: float, least: float
 ) -> tuple[float, float, float, int, float, int]:
@@ -141,12 +141,12 @@ def _follow(
     limit: float,
     jitter: float,
     wander: float,
-    locked: bool,
+    lock: float,
     table: Floats,
 ) -> int:
     """Fill the table from a first edge on. Gives the number of slots up to the last edge in lock, or 0 for no lock."""
     p00, p01, p11 = jitter**2, 0.0, period_sigma**2
-    lock, kept, foreign, last_miss = _LOCKED * locked, int(locked), 0, 0.0
+    kept, foreign, last_miss = int(lock > 0), 0, 0.0
     first = int(np.searchsorted(peaks, position))
     table[0] = position, position, period, level, 1.0, 0.0
     for slot in range(1, len(table)):

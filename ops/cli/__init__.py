@@ -28,6 +28,7 @@ for command in (
     waveforms.detect,
     waveforms.pick,
     results.locate,
+    results.corrections,
     results.locator,
     results.export,
 ):

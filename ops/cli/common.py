@@ -16,8 +16,10 @@ if TYPE_CHECKING:
 SHEET_HELP = "Tape sheet (CSV): which capture holds which station."
 Waveforms = Annotated[list[Path], Argument(metavar="WAVEFORMS...", help="Files, folders or an SDS archive.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The result folder.")]
-Stations = Annotated[Path | None, Option(metavar="FILE", help="Station table (CSV or StationXML).")]
-Model = Annotated[Path | None, Option(metavar="FILE", help="Velocity model (CSV).")]
+Stations = Annotated[
+    Path | None, Option(metavar="FILE", help="Station table (CSV, StationXML or WIN's channel table).")
+]
+Model = Annotated[Path | None, Option(metavar="FILE", help="Velocity model (CSV, or hypomh's structure file).")]
 Clock = Annotated[
     Path | None, Option(metavar="FILE", help="Comparisons of the recorders' clocks with true time (CSV or FDSN).")
 ]

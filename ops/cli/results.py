@@ -15,27 +15,54 @@ class Format(StrEnum):
     CSV = "csv"
 
 
+_Picks = Annotated[
+    list[Path],
+    Argument(metavar="PICKS...", help="CSV, QuakeML, NLLOC_OBS, hypoDD, HYPOINVERSE archive, Nordic or WIN files."),
+]
+_SkipUnknown = Annotated[
+    bool, Option("--skip-unknown-stations", help="Leave out a table's picks of stations that are not listed.")
+]
+
+
 def locate(
-    picks: Annotated[Path, Argument(metavar="PICKS", help="Pick table (CSV).")],
+    picks: _Picks,
     stations: Stations = None,
     model: Model = None,
     out: Out = None,
     plain: Annotated[
         bool, Option("--plain", help="Weighted least squares: no prior, added errors or outlier handling.")
     ] = False,
-    skip_unknown: Annotated[
-        bool, Option("--skip-unknown-stations", help="Leave out picks of stations not in the table.")
-    ] = False,
+    p_only: Annotated[bool, Option("--p-only", help="Invert P alone.")] = False,
+    fixed_depth: Annotated[
+        float | None, Option(metavar="KM", min=-10, max=800, help="Hold the depth, below sea level.")
+    ] = None,
+    skip_unknown: _SkipUnknown = False,
     config_file: ConfigFile = None,
 ) -> None:
-    """Locate the events of a pick table."""
+    """Locate the events of pick files. Picks with no event are associated first."""
     from ops.jobs import locate as job
 
     with command(config_file, ["picks", "events"], stations=stations, model=model, out=out) as (config, metrics):
-        if plain:
-            config = config.model_copy(update={"location": config.location.model_copy(update={"plain": True})})
-        job.locate(picks, config, metrics, skip_unknown)
+        given = {"plain": plain or None, "p_only": p_only or None, "fixed_depth_km": fixed_depth}
+        location = config.location.model_copy(update={key: value for key, value in given.items() if value is not None})
+        job.locate(picks, config.model_copy(update={"location": location}), metrics, skip_unknown)
     print(f"{metrics.total('events')} events in {config.required('out') / 'catalog.csv'}")
+
+
+def corrections(
+    picks: _Picks,
+    stations: Stations = None,
+    model: Model = None,
+    out: Out = None,
+    skip_unknown: _SkipUnknown = False,
+    config_file: ConfigFile = None,
+) -> None:
+    """Learn station delays from residuals, and look for bad clocks."""
+    from ops.jobs import locate as job
+
+    with command(config_file, ["picks", "events"], stations=stations, model=model, out=out) as (config, metrics):
+        table = job.corrections(picks, config, metrics, skip_unknown)
+    print(f"Pass {table} as --stations to use the delays. The residuals are in {table.with_name('residuals.png')}.")
 
 
 def locator(

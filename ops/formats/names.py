@@ -6,3 +6,8 @@ import re
 def id_as_name(event_id: str) -> str:
     """An id that is safe in a file name and a QuakeML id. Each other byte becomes `~` and its code, so none collide."""
     return re.sub(rb"^\.|[^A-Za-z0-9._-]", lambda match: b"~%02X" % match[0][0], event_id.encode()).decode()
+
+
+def name_as_id(name: str) -> str:
+    """The reverse."""
+    return re.sub(rb"~([0-9A-F]{2})", lambda match: bytes([int(match[1], 16)]), name.encode()).decode(errors="replace")

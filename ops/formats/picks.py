@@ -1,20 +1,20 @@
 """Pick tables."""
 
-import logging
-import re
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
-from daq.stations import StationTable
 from daq.tables import Row, read_table, write_table
 from daq.times import format_time
-from locate.event import Arrival, Phase, Pick
+from locate.event import Arrival, Pick
+from ops.formats.readings import FIRST_ARRIVAL, POLARITIES, Reading, Readings
 
-log = logging.getLogger(__name__)
-_NEEDED = ("event_id", "network", "station", "phase", "time")
 _WRITTEN = (
-    *_NEEDED,
+    "event_id",
+    "network",
+    "station",
+    "phase",
+    "time",
     "uncertainty_s",
     "channel",
     "polarity",
@@ -26,49 +26,40 @@ _WRITTEN = (
     "takeoff_deg",
     "duration_s",
     "doubtful_time",
+    "set_aside",
 )
-_FIRST_ARRIVAL = re.compile(r"[PS][GNB1*]?", re.IGNORECASE)
-_UNSTATED_UNCERTAINTY_S = {"P": 0.1, "S": 0.2}
-_POLARITIES = {"1": 1, "+1": 1, "+": 1, "U": 1, "C": 1, "-1": -1, "-": -1, "D": -1}
+_QUALITIES_S = {"A": 0.02, "B": 0.1, "C": 0.5}
 
 
-def read_picks(path: Path, stations: StationTable, skip_unknown: bool = False) -> tuple[dict[str, list[Pick]], int]:
-    """Picks by their event's id, and how many were skipped because their station is unknown."""
-    events: dict[str, list[Pick]] = defaultdict(list)
-    unknown, unstated = [], 0
-    for row in read_table(path, _NEEDED):
-        site, picks = f"{row.text('network', '')}.{row.text('station')}", events[row.text("event_id")]
-        if station := stations.find(site):
-            picks.append(_pick(row, station.site))
-            unstated += not row.has("uncertainty_s")
-        elif skip_unknown:
-            unknown.append(site)
-        else:
-            raise row.error(stations.lacks([site]), "Add it, correct its code, or pass --skip-unknown-stations.")
-    if unknown:
-        log.warning("%s. Its picks are skipped.", stations.lacks(sorted(set(unknown))))
-    if unstated:
-        log.warning("%s: %d picks have no uncertainty_s; 0.1 s is taken for P and 0.2 s for S.", path, unstated)
-    return dict(events), len(unknown)
+def read_pick_table(path: Path) -> Readings:
+    events: dict[str | None, list[Reading]] = defaultdict(list)
+    for row in read_table(path, ("station", "phase", "time")):
+        events[row.text("event_id", "") or None].append(_reading(row))
+    return Readings(list(events.items()), strict=True)
 
 
-def _pick(row: Row, site: str) -> Pick:
-    name = row.text("phase")
-    if not _FIRST_ARRIVAL.fullmatch(name):
+def _reading(row: Row) -> Reading:
+    phase, quality = row.text("phase").capitalize(), row.text("quality", "").upper()
+    if not FIRST_ARRIVAL.fullmatch(phase):
         raise row.error(
-            f"phase {name!r} is not a first arrival", "Keep P and S (or Pg, Pn, Sg, Sn), and delete the rest."
+            f"phase {row.text('phase')!r} is not a first arrival",
+            "Keep P and S (or Pg, Pn, Sg, Sn), and delete the rest.",
         )
-    phase: Phase = "P" if name[0] in "Pp" else "S"
-    return Pick(
-        site,
+    codes = [row.text("network", ""), row.text("station")]
+    if not codes[0] and "." in codes[1]:  # NET.STA.LOC.CHA
+        codes = codes[1].split(".")
+    network, station, location, channel = (*codes, "", "")[:4]
+    return Reading(
+        f"{network}.{station}",
         phase,
         row.time_ns("time"),
-        row.number("uncertainty_s", 1e-6, 1000, default=_UNSTATED_UNCERTAINTY_S[phase]),
-        row.text("location", ""),
-        row.text("channel", ""),
-        _POLARITIES.get(row.text("polarity", "").upper().removesuffix(".0"), 0),
+        row.number("uncertainty_s", 1e-6, 1000) if row.has("uncertainty_s") else _QUALITIES_S.get(quality),
+        row.text("location", location),
+        row.text("channel", channel),
+        POLARITIES.get(row.text("polarity", "").upper().removesuffix(".0"), 0),
         row.number("duration_s", 0, 1e5, default=0.0) or None,
         row.text("doubtful_time", "").lower() in ("1", "true"),
+        line=row.line,
     )
 
 
@@ -100,4 +91,5 @@ def _row(event_id: str, item: Pick | Arrival) -> tuple[object, ...]:
         *fit[2:],
         pick.duration_s,
         int(pick.doubtful_time),
+        item.remark if isinstance(item, Arrival) else "",
     )

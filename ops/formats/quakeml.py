@@ -16,6 +16,7 @@ from ops.formats.names import id_as_name
 _KM_PER_DEGREE = 111.195
 _ONE_SIGMA_PERCENT, _ONE_SIGMA_ELLIPSE_PERCENT = 68.27, 39.35
 _LONGEST_CODE = 8
+_DEPTH_TYPES = {"depth_fixed": "operator assigned", "depth_from_prior": "other", "depth_at_ground": "other"}
 
 
 def write_quakeml(path: Path, events: Iterable[Event]) -> None:
@@ -71,7 +72,7 @@ def _origin(event: Event, resource_id: str) -> Any:
         longitude_errors=error(east_deg / math.cos(math.radians(event.latitude))),
         depth=1000 * event.depth_km,
         depth_errors=error(1000 * event.depth_error_km),
-        depth_type="other" if {"depth_from_prior", "depth_at_ground"} & set(event.flags) else "from location",
+        depth_type=next((_DEPTH_TYPES[flag] for flag in event.flags if flag in _DEPTH_TYPES), "from location"),
         evaluation_mode="automatic",
         comments=[qml.Comment(text=remarks, resource_id=f"{resource_id}/remarks")],
         origin_uncertainty=qml.OriginUncertainty(

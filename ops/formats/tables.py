@@ -30,7 +30,10 @@ _CATALOG: dict[str, Callable[[Event], object]] = {
     "nearest_km": lambda event: f"{event.nearest_km:.3f}",
     "quality": lambda event: event.quality,
     "flags": lambda event: " ".join(event.flags),
+    "rank": lambda event: event.rank,
+    "depth_resolution": lambda event: event.resolution[2] if event.resolution else None,
 }
+_ELLIPSOID = tuple(f"axis{k}_{part}" for k in (1, 2, 3) for part in ("km", "azimuth_deg", "plunge_deg"))
 _TRIGGERS = (
     "number",
     "network",
@@ -53,7 +56,11 @@ _SCHEDULE = ("detection_id", "start", "length_s", "station_count", "stations", "
 
 
 def write_catalog(path: Path, events: Iterable[Event]) -> None:
-    write_table(path, list(_CATALOG), ([cell(event) for cell in _CATALOG.values()] for event in events))
+    def row(event: Event) -> list[object]:
+        axes = ((f"{km:.4f}", f"{azimuth:.1f}", f"{plunge:.1f}") for km, azimuth, plunge in event.ellipsoid)
+        return [*(cell(event) for cell in _CATALOG.values()), *(part for axis in axes for part in axis)]
+
+    write_table(path, [*_CATALOG, *_ELLIPSOID], map(row, events))
 
 
 def write_triggers(path: Path, triggers: Iterable[Trigger], on_tape: Callable[[Trigger], OnTape | None]) -> None:

@@ -1,6 +1,8 @@
 """Simulated tapes through the real pipeline and a real MQTT connection, with the answers beside the truth."""
 
 import logging
+import subprocess
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from locate.geometry import Plane
 from ops.config import EMBEDDED, Config, Mqtt
 from ops.console import progress
 from ops.folder import ResultFolder
+from ops.jobs.digitize import digitize_tapes, read_sheet
 from ops.jobs.process import process
 from ops.jobs.records import record_path
 from ops.metrics import Metrics
@@ -37,8 +40,6 @@ def demo(out: Path, metrics: Metrics) -> str:
         len(scene.quakes),
     )
     write_tables(scene, inputs)
-    with progress("simulating") as advance:
-        write_tapes(scene, inputs, Wear(speed=320), advance)
     config = Config(
         name="demo",
         stations=inputs / "stations.csv",
@@ -46,7 +47,14 @@ def demo(out: Path, metrics: Metrics) -> str:
         out=out,
         mqtt=Mqtt(broker=EMBEDDED, port=0),
     )
-    process([], inputs / "tapes.csv", inputs / "clock.csv", config, metrics).check()
+    sheet, clock = inputs / "tapes.csv", inputs / "clock.csv"
+    # On a first run the locator's kernels take half a minute to compile, which another process does meanwhile.
+    with subprocess.Popen([sys.executable, "-P", "-m", "ops.warm_up"], stderr=subprocess.DEVNULL):
+        with progress("simulating") as advance:
+            write_tapes(scene, inputs, Wear(speed=320), advance)
+        with folder.claimed():
+            digitize_tapes(read_sheet(sheet, clock, folder), folder, config, Metrics(), tell=False)
+    process([], sheet, clock, config, metrics).check()
     with folder.catalog(read_only=True) as catalog:
         events = list(catalog.events())
     truth = [(quake.latitude, quake.longitude) for quake in scene.quakes]

@@ -52,7 +52,9 @@ def _read_schedule(path: Path) -> list[Window]:
     return [Window(t := row.time_ns("start"), t + nanoseconds(row.number("length_s", 0.001, 1e8))) for row in rows]
 
 
-def digitize_tapes(sheet: Sheet, folder: ResultFolder, config: Config, metrics: Metrics) -> Digitized:
+def digitize_tapes(
+    sheet: Sheet, folder: ResultFolder, config: Config, metrics: Metrics, tell: bool = True
+) -> Digitized:
     """Raises InputError if no tape could be used. Captures come first, so that no tape plays with nothing listening."""
     lost: dict[str, SeisdeckError] = {}
     for tape in (tape for tape in sheet.tapes if tape.device):
@@ -84,7 +86,8 @@ def digitize_tapes(sheet: Sheet, folder: ResultFolder, config: Config, metrics: 
         metrics.tapes.inc()
         files |= {folder.archive / name for name in report.file_sizes}
         unfinished += [tape.name] if tape.name in lost else []
-        _tell(tape, report)
+        if tell:
+            _tell(tape, report)
     if failed == len(sheet.tapes):
         raise InputError(f"none of the {failed} tapes could be digitized", "The reasons are above.")
     _warn_of_clashes(sheet, folder)

@@ -1,63 +1,135 @@
-"""A pick table to a catalogue."""
+"""Pick files to a catalogue, or to what they say of the stations."""
 
 import logging
+from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
+from statistics import median
 
 from daq.errors import InputError, listing
-from daq.stations import StationTable, read_stations
-from locate.event import NotLocatedError, Pick
+from daq.stations import StationTable, read_stations, write_stations
+from daq.tables import write_table
+from locate.bathymetry import read_bathymetry
+from locate.corrections import learn_delays, station_residuals
+from locate.event import Event, NotLocatedError
+from locate.grouping import associate_picks
 from locate.locator import Locator
 from locate.magnitude import with_duration_magnitude
-from locate.model import read_model
+from locate.model import VelocityModel
+from locate.model_files import read_model
 from ops.catalog import Source
-from ops.config import Config, save_settings
+from ops.config import Config, locator_sections, save_settings
 from ops.console import progress
 from ops.folder import ResultFolder
-from ops.formats.picks import read_picks
+from ops.formats.pick_files import PickSet, read_picks
 from ops.metrics import Metrics
 
 log = logging.getLogger(__name__)
+_EVENTS_PER_UPDATE = 500
+_RESIDUAL_COLUMNS = ("network", "station", "picks", "p_median_s", "s_median_s", "drift_s_per_day", "suspect_clock")
 
 
-def locate(path: Path, config: Config, metrics: Metrics, skip_unknown: bool) -> None:
+def locator_for(config: Config, stations: StationTable, model: VelocityModel) -> Locator:
+    bathymetry = read_bathymetry(config.bathymetry) if config.bathymetry else None
+    return Locator(stations, model, config.inversion_settings(), bathymetry)
+
+
+def locate(paths: Sequence[Path], config: Config, metrics: Metrics, skip_unknown: bool) -> None:
     """An event that cannot be located is listed with its reason, and the rest go on."""
-    stations, model = read_stations(config.required("stations")), read_model(config.required("model"))
-    events, skipped = read_picks(path, stations, skip_unknown)
-    metrics.drop("picks", "more are of unknown stations", skipped)
-    metrics.drop("events", "more have no pick at a known station", sum(not picks for picks in events.values()))
-    events = {name: picks for name, picks in events.items() if picks}
-    if not events:
-        raise InputError("none of its picks is of a known station", "Make the codes agree.", path)
-    # The search suits the stations that have picks, however many more the table lists.
-    sites = {pick.site for picks in events.values() for pick in picks}
-    locator = Locator(StationTable(s for s in stations if s.site in sites), model, config.inversion_settings())
-    times_ns = [pick.time_ns for picks in events.values() for pick in picks]
-    start_ns, end_ns = min(times_ns), max(times_ns)
     folder = ResultFolder(config.required("out"))
-    folder.guard(path)
+    folder.guard(*paths)
+    found, locator = _prepared(paths, config, metrics, skip_unknown)
+    times_ns = [pick.time_ns for picks in (*found.events.values(), found.loose) for pick in picks]
+    start_ns, end_ns = min(times_ns), max(times_ns)
     with folder.claimed(), folder.catalog() as catalog:
         known = catalog.first_picks_ns()
-        if taken := [name for name in events if not start_ns <= known.get(name, start_ns) <= end_ns]:
+        if taken := [name for name in found.events if not start_ns <= known.get(name, start_ns) <= end_ns]:
             cause = f"it already holds an event {listing(taken, 3)} from another time"
             raise InputError(cause, "Choose another --out, or give these events other ids.", folder.root)
-        sources = []
+        sources: list[Source] = []
         with progress("locating") as advance:
-            for name, picks in events.items():
-                sources.append(_located(name, picks, locator, config, metrics))
-                advance(len(sources) / len(events))
+            events = iter(found.events.items())
+            while batch := dict(islice(events, _EVENTS_PER_UPDATE)):
+                for name, outcome in locator.locate_all(batch).items():
+                    sources.append(
+                        _source(name, [p.time_ns for p in batch[name]] or [start_ns], outcome, config, metrics)
+                    )
+                advance(len(sources) / len(found.events))
         catalog.forget_events([(start_ns, end_ns)])
         catalog.put(sources)
         folder.write_events(catalog)
-        save_settings(folder.settings, {"location": locator.settings, "magnitude": config.magnitude_settings()})
+        save_settings(
+            folder.settings,
+            locator_sections(locator.settings, config.association_settings(), config.magnitude_settings()),
+        )
 
 
-def _located(name: str, picks: list[Pick], locator: Locator, config: Config, metrics: Metrics) -> Source:
-    times_ns = [pick.time_ns for pick in picks]
-    try:
-        events, reason = [with_duration_magnitude(locator.locate(picks, name), config.magnitude_settings())], ""
-    except NotLocatedError as error:
-        events, reason = [], str(error)
-        log.warning("event %s is not located: %s.", name, error)
+def corrections(paths: Sequence[Path], config: Config, metrics: Metrics, skip_unknown: bool) -> Path:
+    """Writes the stations with learned delays, and the residuals that those come from. Gives the table's path."""
+    from ops.report.residuals import draw_residuals
+
+    out = config.required("out")
+    table = out / "corrected_stations.csv"
+    if config.stations and table.exists() and table.samefile(config.stations):
+        raise InputError("the results would overwrite this file", "Choose another --out.", table)
+    found, locator = _prepared(paths, config, metrics, skip_unknown)
+    before = [event for event in locator.locate_all(found.events).values() if isinstance(event, Event)]
+    if not before:
+        raise InputError("none of the events can be located", "Run `seisdeck locate` for the reasons.", paths[0])
+    metrics.count_outcome(before, "")
+    learned = learn_delays(found.events, locator)
+    after = locator_for(config, learned, locator.model).locate_all(found.events).values()
+    write_stations(table, (learned.find(station.site) or station for station in found.stations))
+    residuals = station_residuals(before)
+    rows = (
+        (
+            *each.site.split(".", 1),
+            len(each.times_ns),
+            *(_rounded(value) for value in (each.median_s("P"), each.median_s("S"), each.drift_s_per_day)),
+            int(each.suspect_clock),
+        )
+        for each in residuals
+    )
+    write_table(out / "residuals.csv", _RESIDUAL_COLUMNS, rows)
+    draw_residuals(out / "residuals.png", residuals)
+    typical_s = (median(e.rms_s for e in events if isinstance(e, Event)) for events in (before, after))
+    log.info("the median rms residual goes from %.3f s to %.3f s with these delays", *typical_s)
+    if suspects := sorted((each for each in residuals if each.suspect_clock), key=lambda each: -each.wander_s):
+        names = listing(f"{each.site} ({each.wander_s:.2f} s)" for each in suspects)
+        log.warning("the residuals change with time at %s. Check the first one's clock: it may move the rest.", names)
+    return table
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.4g}")
+
+
+def _prepared(paths: Sequence[Path], config: Config, metrics: Metrics, skip_unknown: bool) -> tuple[PickSet, Locator]:
+    """The picks, with those of no event sorted into events, and a locator for them."""
+    stations = read_stations(config.stations) if config.stations else None
+    model = read_model(config.required("model"))
+    found = read_picks(paths, stations, skip_unknown)
+    for reason, count in found.skipped.items():
+        metrics.drop("picks", f"more are {reason}", count)
+    # The search suits the stations that have picks, however many more the table lists.
+    sites = {pick.site for picks in (*found.events.values(), found.loose) for pick in picks}
+    locator = locator_for(config, StationTable(s for s in found.stations if s.site in sites), model)
+    if found.loose:
+        log.info("%d picks belong to no event, and are associated first", len(found.loose))
+        groups = associate_picks(found.loose, locator, config.association_settings())
+        metrics.drop("picks", "more fit no earthquake", len(found.loose) - sum(map(len, groups.values())))
+        found.events |= {name + "b" * (name in found.events): picks for name, picks in groups.items()}
+    return found, locator
+
+
+def _source(
+    name: str, times_ns: list[int], outcome: Event | NotLocatedError, config: Config, metrics: Metrics
+) -> Source:
+    if isinstance(outcome, NotLocatedError):
+        log.warning("event %s is not located: %s.", name, outcome)
         metrics.drop("events", "more could not be located, see unlocated.csv")
-    metrics.count_outcome(events, "")
-    return Source(name, 1, min(times_ns), max(times_ns), events, reason)
+        return Source(name, 1, min(times_ns), max(times_ns), [], str(outcome))
+    metrics.count_outcome([outcome], "")
+    return Source(
+        name, 1, min(times_ns), max(times_ns), [with_duration_magnitude(outcome, config.magnitude_settings())], ""
+    )

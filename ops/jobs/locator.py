@@ -7,13 +7,13 @@ import time
 from contextlib import suppress
 
 from daq.stations import read_stations
-from locate.model import read_model
+from locate.model_files import read_model
 from ops.bus.connect import open_bus
 from ops.bus.messages import Topics
 from ops.catalog import Catalog
 from ops.config import EMBEDDED, Config, save_settings
 from ops.folder import ResultFolder
-from ops.jobs.process import interpreter_for, locator_sections
+from ops.jobs.process import interpreter_for, settings_of
 from ops.metrics import Metrics
 from ops.pipeline import running
 from ops.service import LocatorService
@@ -47,7 +47,7 @@ def serve_locator(config: Config, metrics: Metrics) -> None:
                 await stop.wait()
 
     with folder.claimed(), folder.catalog() as catalog:
-        save_settings(folder.settings, locator_sections(interpreter))
+        save_settings(folder.settings, settings_of(interpreter))
         try:
             asyncio.run(serve(catalog))
         finally:

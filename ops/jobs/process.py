@@ -12,14 +12,15 @@ from daq.errors import InputError
 from daq.stations import StationTable, read_stations
 from detect.detector import Detector, Findings
 from locate.interpreter import Interpreter
-from locate.locator import Locator
-from locate.model import VelocityModel, read_model
+from locate.model import VelocityModel
+from locate.model_files import read_model
 from ops.bus.outbox import Outbox
 from ops.catalog import Catalog
-from ops.config import Config, save_settings
+from ops.config import Config, locator_sections, save_settings
 from ops.console import progress
 from ops.folder import ResultFolder
 from ops.jobs.digitize import Digitized, digitize_tapes, read_sheet
+from ops.jobs.locate import locator_for
 from ops.jobs.recording import Recording, gain_pairs, open_files
 from ops.jobs.records import write_records
 from ops.metrics import Metrics
@@ -29,16 +30,12 @@ log = logging.getLogger(__name__)
 
 
 def interpreter_for(config: Config, stations: StationTable, model: VelocityModel) -> Interpreter:
-    locator = Locator(stations, model, config.inversion_settings())
+    locator = locator_for(config, stations, model)
     return Interpreter(locator, config.association_settings(), config.magnitude_settings())
 
 
-def locator_sections(interpreter: Interpreter) -> dict[str, Any]:
-    return {
-        "association": interpreter.association,
-        "location": interpreter.locator.settings,
-        "magnitude": interpreter.magnitude,
-    }
+def settings_of(interpreter: Interpreter) -> dict[str, Any]:
+    return locator_sections(interpreter.locator.settings, interpreter.association, interpreter.magnitude)
 
 
 def process(
@@ -110,7 +107,7 @@ def _run(
         "cross_reference": settings.window,
         "picker": settings.picker,
     }
-    save_settings(folder.settings, sections | (locator_sections(interpreter) if interpreter else {}))
+    save_settings(folder.settings, sections | (settings_of(interpreter) if interpreter else {}))
     catalog.forget_detections(spans)
 
     async def run(advance: Callable[[float], None]) -> None:

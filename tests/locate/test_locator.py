@@ -8,10 +8,11 @@ from daq.errors import InputError
 from daq.stations import Station, StationTable
 from daq.times import SECOND_NS, nanoseconds, parse_time
 from detect.detection import Detection, Onset, StationState
-from locate import Locator, NotLocatedError, Pick, VelocityModel
+from locate import Locator, NotLocatedError, Pick, VelocityModel, associate_picks, learn_delays, read_bathymetry
+from locate.corrections import station_residuals
 from locate.interpreter import Interpreter
 from locate.settings import AssociationSettings, InversionSettings, MagnitudeSettings
-from tests.support import T0
+from tests.support import T0, written
 
 EARTH, SPEEDS = Geod(ellps="WGS84"), {"P": 6.0, "S": 3.5}
 MODEL = VelocityModel([0], [6.0], [3.5])
@@ -128,3 +129,106 @@ def test_picks_on_both_sides_of_a_leap_second_give_the_source():
     assert min(p.time_ns for p in picks) < midnight_ns < max(p.time_ns for p in picks)
     event = LOCATOR.locate(picks)
     assert (event.depth_km, (event.time_ns - midnight_ns) / SECOND_NS) == pytest.approx((11, -4), abs=0.01)
+
+
+def test_a_fixed_depth_is_held_and_has_no_error():
+    event = Locator(STATIONS, MODEL, InversionSettings(fixed_depth_km=11)).locate(picks_of(-20.03, -179.97, 11))
+    assert (event.latitude, event.depth_km, event.depth_error_km) == pytest.approx((-20.03, 11, 0), abs=1e-4)
+    assert (event.rank, event.flags, event.quality) == (3, ("depth_fixed",), "A")
+
+
+def test_a_wrong_s_velocity_does_not_move_a_location_from_p_alone():
+    locator = Locator(STATIONS, VelocityModel([0], [6], [3]), InversionSettings(p_only=True))
+    event = locator.locate(picks_of(-20.03, -179.97, 11))
+    assert (event.latitude, event.longitude, event.depth_km) == pytest.approx((-20.03, -179.97, 11), abs=0.005)
+    assert {(a.pick.phase, a.remark) for a in event.arrivals} == {("P", ""), ("S", "S is not inverted")}
+
+
+def test_an_s_before_its_p_is_set_aside_with_that_reason_and_a_hopeless_event_stops_no_other():
+    picks = picks_of(-20.03, -179.97, 11)
+    picks[5] = replace(picks[5], time_ns=picks[4].time_ns - SECOND_NS // 10)
+    picks[8] = replace(picks[8], time_ns=picks[8].time_ns - 86_400 * SECOND_NS)
+    found = LOCATOR.locate_all({"few": picks[:2], "none": [], "good": picks})
+    assert [str(found[name]) for name in ("few", "none")] == [
+        "too few picks (2 at 1 stations)",
+        "too few picks (0 at 0 stations)",
+    ]
+    assert {a.pick: a.remark for a in found["good"].arrivals if not a.used} == {
+        picks[5]: "S before P",
+        picks[8]: "outlier",
+    }
+    assert found["good"].depth_km == pytest.approx(11, abs=0.01)
+
+
+@pytest.mark.parametrize("latitude", [89.97, -89.9, 0])
+def test_a_round_earth_gives_the_times_of_chords_anywhere(latitude):
+    ring = [EARTH.fwd(170, latitude, 60 * k, 100_000 * (k + 1))[:2] for k in range(6)]
+    stations = StationTable(Station("XX", f"S{k}", lat, lon, 0) for k, (lon, lat) in enumerate(ring))
+    angles = [
+        EARTH.inv(-175, latitude, lon, lat)[2] / 6371e3 if latitude else k / 63.71
+        for k, (lon, lat) in enumerate(ring, 1)
+    ]
+    chords = np.sqrt(6371**2 + 6331**2 - 2 * 6371 * 6331 * np.cos(angles))
+    picks = [
+        Pick(f"XX.S{k}", p, T0 + nanoseconds(km / speed), 0.05)
+        for k, km in enumerate(chords)
+        for p, speed in SPEEDS.items()
+    ]
+    event = Locator(stations, MODEL, InversionSettings(model_error=0)).locate(picks)
+    assert EARTH.inv(event.longitude, event.latitude, -175 if latitude else 170, latitude)[2] < 30
+    assert (event.depth_km, event.rms_s) == pytest.approx((40, 0), abs=0.05)
+    assert max(abs(arrival.residual_s) for arrival in event.arrivals) < 0.003
+    for arrival in event.arrivals:
+        station = stations.find(arrival.pick.site)
+        azimuth = EARTH.inv(event.longitude, event.latitude, station.longitude, station.latitude)[0]
+        assert (arrival.azimuth_deg - azimuth + 180) % 360 == pytest.approx(180, abs=0.05)
+    assert "round_earth" in event.flags
+
+
+def test_bathymetry_bounds_the_depth_between_the_stations(tmp_path):
+    trough = "".join(f"{lat},{lon},-6000\n" for lat in (-20.06, -20.01) for lon in (-179.99, -179.94))
+    bathymetry = read_bathymetry(written(tmp_path / "floor.csv", "latitude,longitude,elevation_m\n" + trough))
+    event = Locator(STATIONS, MODEL, bathymetry=bathymetry).locate(picks_of(-20.03, -179.97, 4.5))
+    assert event.depth_km == pytest.approx(6)
+    assert "depth_at_ground" in event.flags
+
+
+def test_a_ps_delay_becomes_the_sediments_extra_time():
+    stations = StationTable(replace(station, ps_delay_s=1.76, p_delay_s=0.1) for station in STATIONS)
+    station = Locator(stations, MODEL).station("XX.S0")  # P takes 1 s, so at 2 km/s it is 2 km thick
+    assert (station.p_delay_s, station.s_delay_s) == pytest.approx((0.1 + 1 - 2 / 6, 2.76 - 2 / 3.5))
+
+
+def scattered(count, late_s):
+    """Events an hour apart, with each pick late by a function of it and of the event's number."""
+    random = np.random.default_rng(1)
+    sources = [
+        (random.uniform(-20.1, -19.9), random.uniform(179.9, 180.08), random.uniform(6, 15)) for _ in range(count)
+    ]
+    return {
+        str(k): [
+            replace(p, time_ns=p.time_ns + nanoseconds(late_s(p, k))) for p in picks_of(*source, 3600 * k, 0.02, k)
+        ]
+        for k, source in enumerate(sources)
+    }
+
+
+def test_delays_are_learned_from_residuals():
+    late_s = {"XX.S0": 0.15, "XX.S3": 0.1, "XX.S1": -0.25}
+    learned = learn_delays(scattered(150, lambda pick, k: late_s.get(pick.site, 0)), LOCATOR)
+    assert [s.p_delay_s for s in learned] == pytest.approx([late_s.get(s.site, 0) for s in learned], abs=0.04)
+
+
+@pytest.mark.parametrize(("drift_s", "suspects"), [(0, []), (0.01, ["XX.S2"])])
+def test_a_drifting_clock_shows_in_the_residuals(drift_s, suspects):
+    events = LOCATOR.locate_all(scattered(100, lambda pick, k: drift_s * k * (pick.site == "XX.S2")))
+    found = [each for each in station_residuals(events.values()) if each.suspect_clock]
+    assert [each.site for each in found] == suspects
+    assert [each.drift_s_per_day for each in found] == pytest.approx([0.24] * len(found), rel=0.15)
+
+
+def test_bare_picks_of_overlapping_events_are_sorted_out():
+    events = [picks_of(-20.03, -179.97, 11), picks_of(-19.92, 179.9, 7, 2.5), picks_of(-20, 179.95, 9, 500)]
+    strays = [Pick(f"XX.S{k}", "P", T0 + 40 * k * SECOND_NS + 10**10, 0.05) for k in range(7)]
+    groups = associate_picks([pick for picks in (*events, strays) for pick in picks], LOCATOR)
+    assert [set(picks) for picks in groups.values()] == [set(picks) for picks in events]

@@ -1,11 +1,15 @@
+import runpy
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from daq.errors import InputError
-from locate.model import VelocityModel, read_model
+from locate.model import VelocityModel
+from locate.model_files import read_model
 from locate.rays import DEPTH_SLOWNESS, SLOWNESS, TIME, first_arrivals
+from locate.steps import head_waves, stepped_ray
 from ops.simulate.scene import OCEANIC_MODEL
 from tests.support import written
 
@@ -57,3 +61,37 @@ def test_the_derivatives_are_those_of_the_times(source_km):
 def test_an_impossible_model_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_model(written(tmp_path / "model.csv", text))
+
+
+@given(depths, depths, st.floats(0, 150))
+def test_the_quick_way_through_constant_layers_gives_the_same_rays(source_km, station_km, distance_km):
+    model = VelocityModel.from_layers([0, 0.5, 3, 9, 9.5, 26], [2, 3.5, 5, 5, 6.2, 8], [1, 2, 2.9, 3, 3.6, 4.6])
+    layers = np.array([model.layers(phase) for phase in "PS"])
+    for phase in (0, 1):
+        quick = stepped_ray.py_func(layers, head_waves(layers), phase, source_km, station_km, distance_km)
+        assert quick == pytest.approx(
+            first_arrivals(layers[phase], source_km, station_km, np.array([distance_km]))[0], abs=1e-4
+        )
+
+
+@pytest.mark.parametrize("vp", [[3, 4.5, 6, 6.5, 8], [4, 6, 5, 5.5, 8]], ids=["rising", "low-velocity zone"])
+def test_layered_times_are_the_scorers(data, vp):
+    scorer = runpy.run_path(str(data.parent / "tools/score.py"))["first_arrival"]
+    tops, random = np.array([0, 1, 4, 12, 25.0]), np.random.default_rng(0)
+    distances, sources, stations = random.uniform(0, 200, 500), random.uniform(0, 35, 500), random.uniform(-1, 3, 500)
+    layers = VelocityModel.from_layers(tops, vp, np.divide(vp, 2)).layers("P")
+    ours = [
+        first_arrivals(layers, z, zr, np.array([x]))[0, TIME]
+        for x, z, zr in zip(distances, sources, stations, strict=True)
+    ]
+    with np.errstate(all="ignore"):
+        assert ours == pytest.approx(scorer(tops, np.array(vp), distances, sources, stations), abs=1e-3)
+
+
+def test_a_faulty_structure_file_is_refused_with_its_line(tmp_path):
+    text = "35.5 139.5 30.0\n    1  ABC\n{}       6.0       8.0\n10.0      {}\n5.0 100.0 100.0 30.0\n"
+    model = read_model(written(tmp_path / "struct.tbl", text.format(5.0, 40.0)))
+    assert (model.speed_km_s("P", -1), model.speed_km_s("S", 30)) == pytest.approx((4.9, 7 / 3**0.5))
+    for values, message in (((5000, 40), "line 3: .* not m/s"), ((5.0, -40), "line 4: thickness is -40")):
+        with pytest.raises(InputError, match=message):
+            read_model(written(tmp_path / "struct.tbl", text.format(*values)))

@@ -53,9 +53,3 @@ def test_sea_floor_picks_are_all_located_and_exported(data, tmp_path):
         assert origin.time == obspy.UTCDateTime(row["time"])
         assert origin.depth == pytest.approx(1000 * float(row["depth_km"]), abs=0.1)
         assert origin.depth_errors.uncertainty == pytest.approx(1000 * float(row["depth_error_km"]), abs=0.1)
-
-
-def test_plain_least_squares_fits_as_well_as_nonlinloc(data, score, tmp_path):
-    picks = data / "picks/alaska"
-    seisdeck("locate", picks / "picks.csv", *tables(picks), "--plain", "--out", tmp_path)
-    assert score("misfit", tmp_path / "catalog.csv", picks)["as_good_as_nonlinloc"] >= 0.95

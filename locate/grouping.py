@@ -1,0 +1,92 @@
+"""Sorting a bare list of picks, such as a neural picker's, into earthquakes."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from daq.arrays import Floats
+from daq.leaps import elapsed_ns
+from daq.times import SECOND_NS, time_label
+from locate.association import groups_in
+from locate.event import Pick
+from locate.locator import Locator
+from locate.search import Scene
+from locate.settings import AssociationSettings
+
+_SURE_OF_PHASE = 0.98
+_FLOOR_S = 0.15  # the least timing error to expect of the model, at a time scale of one
+_BUSY_WITHIN = 10  # crossing times, over which a station's rate of picks is counted
+_WORKING_WITHIN_S = 6 * 3600  # a station with no pick this near is taken to be off
+_WINDOW = 6  # crossing times
+_ENOUGH_VOTES = 3
+
+
+def associate_picks(
+    picks: Sequence[Pick], locator: Locator, settings: AssociationSettings | None = None
+) -> dict[str, list[Pick]]:
+    """The picks of each earthquake, under the time of its first. Picks that fit none are left out."""
+    settings, volume = settings or AssociationSettings(), locator.volume
+    picks = sorted(set(picks), key=lambda pick: (pick.time_ns, pick.site, pick.phase, pick.channel))
+    numbers = {station.site: number for number, station in enumerate(volume.stations)}
+    stations = np.array([numbers[locator.station(pick.site).site] for pick in picks], np.int64)
+    times_s = np.array([elapsed_ns(picks[0].time_ns, pick.time_ns) / SECOND_NS for pick in picks])
+    late = np.array([pick.phase == "S" for pick in picks])
+    speed_km_s = locator.model.speed_km_s("P", volume.tables.top_km + volume.tables.thickness_km / 8)
+    crossing_s, scale = 3 * volume.aperture_km / speed_km_s + 1, min(max(volume.aperture_km / 50, 0.4), 1)
+    rates_hz, own_times_s = np.empty(len(picks)), [times_s[stations == number] for number in range(len(numbers))]
+    for number, own in enumerate(own_times_s):
+        near = np.searchsorted(own, own + _BUSY_WITHIN * crossing_s) - np.searchsorted(
+            own, own - _BUSY_WITHIN * crossing_s
+        )
+        rates_hz[stations == number] = near / (2 * _BUSY_WITHIN * crossing_s)
+    as_p = np.where(late, 1 - _SURE_OF_PHASE, _SURE_OF_PHASE)
+    odds = 2 * np.column_stack([as_p, 1 - as_p]) / rates_hz[:, None]
+    variances_s2, free = np.array([pick.uncertainty_s**2 for pick in picks]), np.ones(len(picks), bool)
+    events: dict[str, list[Pick]] = defaultdict(list)
+    for first, owned, stop in _windows(times_s, crossing_s):
+        at = first + np.flatnonzero(free[first:stop])
+        if len(at) < settings.min_picks:
+            continue
+        at, start_s = at[np.argsort(stations[at], kind="stable")], times_s[first]
+        working = [
+            (number, -1e9, 1e9)
+            for number, own in enumerate(own_times_s)
+            if np.searchsorted(own, start_s - _WORKING_WITHIN_S) < np.searchsorted(own, start_s + _WORKING_WITHIN_S)
+        ]
+        scene = Scene(
+            np.searchsorted(stations[at], np.arange(len(numbers) + 1)),
+            stations[at],
+            times_s[at] - start_s,
+            variances_s2[at],
+            odds[at],
+            free[at],
+            np.array(working, np.float64),
+            _FLOOR_S * scale,
+            1 / speed_km_s,
+        )
+        # Chance finds more sources to fit among more stations.
+        min_score = 8 + 3 * math.log(len(working)) if settings.min_score is None else settings.min_score
+        anchors = {k: int(late[index]) for k, index in enumerate(at.tolist())}
+        for members, _ in groups_in(scene, anchors, locator, settings, min_score, _ENOUGH_VOTES):
+            indices = [int(at[k]) for k, _ in members]
+            if min(indices) < owned:
+                free[indices] = False
+                name = time_label(picks[min(indices)].time_ns)
+                while name in events:
+                    name += "b"
+                events[name] = [
+                    replace(picks[i], phase="S" if s else "P") for i, (_, s) in zip(indices, members, strict=True)
+                ]
+    return dict(sorted(events.items()))
+
+
+def _windows(times_s: Floats, crossing_s: float) -> Iterator[tuple[int, int, int]]:
+    """Where each starts, up to where the first picks of its own earthquakes lie, and where it stops."""
+    first = 0
+    while first < len(times_s):
+        owned = int(np.searchsorted(times_s, times_s[first] + _WINDOW * crossing_s))
+        yield first, owned, int(np.searchsorted(times_s, times_s[owned - 1] + 2 * crossing_s))
+        first = owned

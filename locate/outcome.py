@@ -1,0 +1,144 @@
+"""The solver's arrays as events: on the globe, with directions from true north, flags and a grade."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from daq.arrays import Floats, Integers, Samples
+from daq.leaps import later_ns
+from locate.event import Arrival, Event, NotLocatedError, Pick, Step
+from locate.problem import DEEPEST_KM
+from locate.settings import InversionSettings
+from locate.solver import USED_WEIGHT, Results
+from locate.volume import Volume
+
+# The greatest errors of epicentre and depth, as shares of the aperture, and the widest gap, for each grade.
+_GRADES = (("A", 0.02, 0.04, 180), ("B", 0.05, 0.1, 270), ("C", 0.2, 0.2, 360))
+_FARTHEST_KM = 5000.0  # from the array
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """Events whose picks lie end to end, in the solver's order."""
+
+    names: list[str]
+    bounds: Integers
+    zeros_ns: Integers  # from which each event's seconds are counted
+    picks: list[Pick]
+    remarks: Samples  # why a pick was kept from the inversion
+    by_time: Integers  # the order that sorts each event's picks by time
+
+
+def events_of(
+    batch: Batch, results: Results, volume: Volume, settings: InversionSettings
+) -> dict[str, Event | NotLocatedError]:
+    x, (ranks, step_counts, _, _, _, used, _) = results.x, results.counts.T
+    sound = (np.hypot(x[:, 0], x[:, 1]) < _FARTHEST_KM) & np.isfinite(
+        results.covariance.sum(axis=(1, 2)) + x.sum(axis=1)
+    )
+    x = np.where(sound[:, None], x, 0)
+    latitudes, longitudes, turns_deg = volume.plane.to_degrees(x[:, 0], x[:, 1])
+    covariance = _turned(results.covariance, turns_deg)
+    arrivals, steps = _arrivals(batch, results, turns_deg), _steps(results, turns_deg)
+    flags = _flags(batch, results, settings)
+    grades = _grades(results, covariance, volume.aperture_km, settings)
+    columns = (
+        np.column_stack([latitudes, longitudes, x[:, 2:], results.measures[:, 1:3]]).tolist(),
+        covariance.tolist(),
+        results.resolution.round(4).tolist(),
+        batch.zeros_ns.tolist(),
+        ranks.tolist(),
+    )
+    bounds, step_bounds = batch.bounds.tolist(), np.append(0, np.cumsum(step_counts + 1)).tolist()
+    events: dict[str, Event | NotLocatedError] = {}
+    for k, (name, numbers, matrix, resolution, zero_ns, rank) in enumerate(zip(batch.names, *columns, strict=True)):
+        if not sound[k] or used[k] < 2:
+            events[name] = NotLocatedError("its picks fit no source near the array")
+            continue
+        latitude, longitude, depth_km, time_s, rms_s, gap_deg = numbers
+        events[name] = Event(
+            name,
+            later_ns(zero_ns, round(time_s * 1e6) * 1000),
+            latitude,
+            longitude,
+            depth_km,
+            tuple(map(tuple, matrix)),
+            rank,
+            rms_s,
+            gap_deg,
+            grades[k],
+            flags[k],
+            tuple(arrivals[bounds[k] : bounds[k + 1]]),
+            resolution=tuple(resolution),
+            steps=tuple(steps[step_bounds[k] : step_bounds[k + 1]]),
+        )
+    return events
+
+
+def _turned(covariance: Floats, turns_deg: Floats) -> Floats:
+    cosines, sines = np.cos(np.radians(turns_deg)), np.sin(np.radians(turns_deg))
+    turn = np.tile(np.eye(4), (len(covariance), 1, 1))
+    turn[:, 0, 0], turn[:, 0, 1], turn[:, 1, 0], turn[:, 1, 1] = cosines, -sines, sines, cosines
+    turned: Floats = turn @ covariance @ turn.transpose(0, 2, 1)
+    return turned
+
+
+def _semi_axes(nn: Floats, ne: Floats, ee: Floats) -> tuple[Floats, Floats]:
+    middle, half = (nn + ee) / 2, np.hypot((nn - ee) / 2, ne)
+    return np.sqrt(middle + half), np.sqrt(np.maximum(middle - half, 0))
+
+
+def _arrivals(batch: Batch, results: Results, turns_deg: Floats) -> list[Arrival]:
+    table = results.arrivals[batch.by_time]
+    table[:, 3] = (table[:, 3] + np.repeat(turns_deg, np.diff(batch.bounds))) % 360
+    remarks = batch.remarks[batch.by_time]
+    remarks = np.where((remarks == "") & (table[:, 1] < USED_WEIGHT), "outlier", remarks)
+    picks = [batch.picks[k] for k in batch.by_time.tolist()]
+    return list(map(Arrival, picks, *table.round(6).T.tolist(), remarks.tolist()))
+
+
+def _steps(results: Results, turns_deg: Floats) -> list[Step]:
+    """Each event's prior, and then its steps."""
+    mean, variance = results.prior[:, 0], results.prior[:, 1] ** 2
+    priors = np.column_stack([mean[:, :3], variance[:, 0], np.zeros(len(mean)), variance[:, 1:3], np.ones(len(mean))])
+    counts = results.counts[:, 1]
+    every = np.concatenate([priors[:, None], results.steps[:, : counts.max()]], axis=1)
+    owners, numbers = np.nonzero(np.arange(every.shape[1]) <= counts[:, None])
+    north, east, depth, nn, ne, ee, zz, contraction = every[owners, numbers].T
+    offsets = (north - results.x[owners, 0] + 1j * (east - results.x[owners, 1])) * np.exp(
+        1j * np.radians(turns_deg[owners])
+    )
+    azimuths = (np.degrees(np.arctan2(2 * ne, nn - ee)) / 2 + turns_deg[owners]) % 180
+    columns = np.round([offsets.real, offsets.imag, depth, *_semi_axes(nn, ne, ee), azimuths, np.sqrt(zz)], 4)
+    return list(map(Step._make, np.column_stack([*columns, contraction]).tolist()))
+
+
+def _flags(batch: Batch, results: Results, settings: InversionSettings) -> list[tuple[str, ...]]:
+    _, _, converged, at_ground, curved, _, outside = results.counts.T
+    fixed = np.full(len(outside), settings.fixed_depth_km is not None)
+    doubtful = np.array([pick.doubtful_time for pick in batch.picks]) & (results.arrivals[:, 1] >= USED_WEIGHT)
+    raised = {
+        "depth_fixed": fixed,
+        "depth_at_ground": at_ground > 0,
+        "depth_at_limit": results.x[:, 2] >= DEEPEST_KM,
+        "depth_from_prior": (results.resolution[:, 2] < 0.5) & ~fixed,
+        "epicentre_from_prior": results.resolution[:, :2].sum(axis=1) < 1.5,
+        "poor_fit": results.measures[:, 0] > 1,
+        "other_minima": results.measures[:, 3] > 0.5,
+        "not_converged": converged == 0,
+        "outside_array": outside > 0,
+        "round_earth": curved > 0,
+        "doubtful_time": np.logical_or.reduceat(doubtful, batch.bounds[:-1]),
+    }
+    codes = (2 ** np.arange(len(raised)) @ np.array(list(raised.values()))).tolist()
+    words = {code: tuple(flag for bit, flag in enumerate(raised) if code >> bit & 1) for code in set(codes)}
+    return [words[code] for code in codes]
+
+
+def _grades(results: Results, covariance: Floats, aperture_km: float, settings: InversionSettings) -> list[str]:
+    across = _semi_axes(covariance[:, 0, 0], covariance[:, 0, 1], covariance[:, 1, 1])[0] / aperture_km
+    down, gaps_deg = np.sqrt(covariance[:, 2, 2]) / aperture_km, results.measures[:, 2]
+    resolved = (results.counts[:, 0] == 4 - (settings.fixed_depth_km is not None)) & (results.counts[:, 5] >= 5)
+    earned = [resolved & (across <= a) & (down <= d) & (gaps_deg <= gap) for _, a, d, gap in _GRADES]
+    grades: list[str] = np.select(earned, [grade for grade, *_ in _GRADES], "D").tolist()
+    return grades

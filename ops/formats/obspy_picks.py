@@ -1,0 +1,98 @@
+"""The pick files that ObsPy reads: QuakeML, hypoDD's phase files, and Nordic."""
+
+import io
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from daq.disk import read_bytes, read_legacy_text
+from daq.errors import InputError
+from ops.formats.names import name_as_id
+from ops.formats.readings import ZERO_WEIGHT, Reading, Readings, coded_uncertainty_s
+
+_FULL_WEIGHT_S = 0.05  # the uncertainty of a pick with hypoDD's weight of one
+
+
+def read_quakeml(path: Path) -> Readings:
+    from obspy import read_events
+
+    def named(event: Any) -> str:
+        """The last part of its resource id, which may be an address."""
+        last = str(event.resource_id).replace("=", "/").rstrip("/").rsplit("/", 1)[-1]
+        return name_as_id(last) if str(event.resource_id).startswith("smi:local/seisdeck/") else last
+
+    events = _parsed(path, "QuakeML", lambda: read_events(io.BytesIO(read_bytes(path)), format="QUAKEML"))
+    return Readings([(named(event), [_reading(*pair) for pair in _picks(event)]) for event in events])
+
+
+def read_hypodd(path: Path) -> Readings:
+    from obspy import read_events
+
+    def weighted(pick: Any, arrival: Any) -> Reading:
+        weight = abs(arrival.time_weight)  # a negative one asks that the pick be kept
+        reading = replace(_reading(pick, arrival), site=f".{pick.waveform_id.station_code}", channel="")
+        return (
+            replace(reading, uncertainty_s=_FULL_WEIGHT_S / weight) if weight else replace(reading, unused=ZERO_WEIGHT)
+        )
+
+    text = "".join(line for line in read_legacy_text(path).splitlines(True) if line.strip())
+    events = _parsed(path, "a hypoDD phase file", lambda: read_events(io.BytesIO(text.encode()), format="HYPODDPHA"))
+    return Readings([(str(e.resource_id).rsplit("/", 1)[-1], [weighted(*pair) for pair in _picks(e)]) for e in events])
+
+
+def read_nordic(path: Path) -> Readings:
+    from obspy.io.nordic.core import read_nordic as read
+
+    def weighted(pick: Any) -> Reading:
+        code = str(pick.get("extra", {}).get("nordic_pick_weight", {}).get("value", "")).strip()
+        reading = _reading(pick, None)
+        if reading.site.startswith("NA."):  # ObsPy's word for no network
+            reading = replace(reading, site=reading.site[2:])
+        if not code.isdigit():
+            return reading
+        uncertainty_s = coded_uncertainty_s(int(code))
+        return replace(reading, uncertainty_s=uncertainty_s, unused="" if uncertainty_s else ZERO_WEIGHT)
+
+    events = _parsed(path, "a Nordic file", lambda: read(str(path)))
+    return Readings([("", [weighted(pick) for pick in event.picks]) for event in events])
+
+
+def _parsed(path: Path, kind: str, read: Callable[[], Any]) -> Any:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return read()
+    except Exception as error:  # ObsPy's readers raise many kinds
+        raise InputError(f"cannot be read as {kind} ({error})", "Check the file.", path) from None
+
+
+def _picks(event: Any) -> list[tuple[Any, Any]]:
+    """Each pick with its arrival. An origin that has arrivals says which picks are the event's, and as what phase."""
+    origins = [origin for origin in event.origins if origin.resource_id == event.preferred_origin_id] or event.origins
+    arrivals = {str(arrival.pick_id): arrival for arrival in (origins[0].arrivals if origins else ())}
+    picks = [
+        pick
+        for pick in event.picks
+        if pick.time is not None and pick.waveform_id and pick.evaluation_status != "rejected"
+    ]
+    return [
+        (pick, arrivals.get(str(pick.resource_id)))
+        for pick in picks
+        if not arrivals or str(pick.resource_id) in arrivals
+    ]
+
+
+def _reading(pick: Any, arrival: Any) -> Reading:
+    where, errors = pick.waveform_id, pick.time_errors
+    halves = [half for half in (errors.lower_uncertainty, errors.upper_uncertainty) if half]
+    uncertainty_s = abs(errors.uncertainty or sum(halves) / max(len(halves), 1))
+    return Reading(
+        f"{where.network_code or ''}.{where.station_code}",
+        (arrival and arrival.phase) or pick.phase_hint or "",
+        pick.time.ns,
+        uncertainty_s or None,
+        where.location_code or "",
+        where.channel_code or "",
+        {"positive": 1, "negative": -1}.get(pick.polarity, 0),
+    )
