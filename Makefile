@@ -3,10 +3,10 @@ BIN := .venv/bin
 
 .PHONY: demo test lint bench install
 
-demo: install .venv/kernels
+demo: .venv/compiled
 	$(BIN)/seisdeck demo --out demo
 
-test: .venv/dev-installed .venv/kernels
+test: .venv/dev-installed .venv/compiled
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/dev-installed
@@ -15,7 +15,7 @@ lint: .venv/dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: install .venv/kernels
+bench: .venv/compiled
 	$(BIN)/python benchmarks/run.py
 
 install: .venv/installed
@@ -23,6 +23,11 @@ install: .venv/installed
 # numba notices a change to a kernel's own file, but not to the kernels that it calls.
 .venv/kernels: $(shell find daq detect locate -name '*.py') | $(BIN)/pip
 	find daq detect locate -name '*.nb[ic]' -delete
+	touch $@
+
+# On two cores at once, and so that the tests' workers do not each compile the same kernels.
+.venv/compiled: .venv/kernels .venv/installed
+	$(BIN)/python -m ops.warm_up locator & $(BIN)/python -m ops.warm_up tapes && wait $$!
 	touch $@
 
 $(BIN)/pip:

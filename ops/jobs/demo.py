@@ -49,7 +49,7 @@ def demo(out: Path, metrics: Metrics) -> str:
     )
     sheet, clock = inputs / "tapes.csv", inputs / "clock.csv"
     # On a first run the locator's kernels take half a minute to compile, which another process does meanwhile.
-    with subprocess.Popen([sys.executable, "-P", "-m", "ops.warm_up"], stderr=subprocess.DEVNULL):
+    with subprocess.Popen([sys.executable, "-P", "-m", "ops.warm_up", "locator"], stderr=subprocess.DEVNULL):
         with progress("simulating") as advance:
             write_tapes(scene, inputs, Wear(speed=320), advance)
         with folder.claimed():
