@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from daq.arrays import Floats
 from daq.leaps import elapsed_ns
 from daq.times import SECOND_NS, time_label
 from locate.association import groups_in
-from locate.event import Pick
+from locate.event import Event, Pick
 from locate.locator import Locator
 from locate.search import Scene
 from locate.settings import AssociationSettings
@@ -22,6 +23,7 @@ _BUSY_WITHIN = 10  # crossing times, over which a station's rate of picks is cou
 _WORKING_WITHIN_S = 6 * 3600  # a station with no pick this near is taken to be off
 _WINDOW = 6  # crossing times
 _ENOUGH_VOTES = 3
+_MOSTLY, _REJOINED_WITHIN = 0.8, 3  # a share of the picks, and a number of events
 
 
 def associate_picks(
@@ -80,7 +82,31 @@ def associate_picks(
                 events[name] = [
                     replace(picks[i], phase="S" if s else "P") for i, (_, s) in zip(indices, members, strict=True)
                 ]
-    return dict(sorted(events.items()))
+    return _rejoined(dict(sorted(events.items())), set(picks), locator)
+
+
+def _rejoined(events: dict[str, list[Pick]], given: set[Pick], locator: Locator) -> dict[str, list[Pick]]:
+    """An earthquake too deep or far for the search comes out as two: its P waves, and its S waves taken for P."""
+    joined: dict[str, list[Pick]] = {}
+    for name, picks in events.items():
+        as_given = [pick if pick in given else replace(pick, phase="S" if pick.phase == "P" else "P") for pick in picks]
+        if sum(pick.phase == "S" for pick in as_given) < _MOSTLY * len(picks):
+            joined[name] = picks
+            continue
+        unions = {key: joined[key] + as_given for key in islice(reversed(joined), _REJOINED_WITHIN)}
+        fits = {
+            key: event.rms_s
+            for key, event in locator.locate_all(unions).items()
+            if isinstance(event, Event)
+            and len(event.used_arrivals) > _MOSTLY * len(unions[key])
+            and "poor_fit" not in event.flags
+        }
+        if fits:
+            key = min(fits, key=fits.__getitem__)
+            joined[key] = unions[key]
+        else:
+            joined[name] = as_given
+    return joined
 
 
 def _windows(times_s: Floats, crossing_s: float) -> Iterator[tuple[int, int, int]]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from daq.arrays import Floats, inner_kernel, nested_kernel
 from locate.earth import BY_EAST, BY_NORTH, TRAVEL, Earth, predict
-from locate.problem import GENERALIZED, MINIMUM_VARIANCE, Readings, Rules, bound, median
+from locate.problem import GENERALIZED, LEAST_SQUARES, MINIMUM_VARIANCE, Readings, Rules, bound, median
 
 MOST_STEPS = 24
 # Rows that follow those of a prediction. The last three and the two loads make up `E`.
@@ -136,7 +136,7 @@ def _weigh(rules: Rules, readings: Readings, work: Floats) -> float:
     cc = cs = ss = 0.0
     for i in range(len(stations)):
         total, clock, shift = work[_SCALE, i], rules.clock_errors_s[stations[i]], work[_SHIFT, i]
-        weight = max(min(limit**2 * total / (work[RESIDUAL, i] ** 2 + 1e-30), 1.0) ** 2, 1e-9)
+        weight = max(min(limit**2 * total / (work[RESIDUAL, i] ** 2 + 1e-30), 1.0) ** 2, 1e-60)
         moved = max(moved, abs(weight - work[WEIGHT, i]) if total < math.inf else 0.0)
         work[WEIGHT, i] = weight if total < math.inf else 0.0
         if i == 0 or stations[i] != stations[i - 1]:
@@ -207,7 +207,7 @@ def _step(
             resolved, variance = 1.0, 1 / square
         else:
             resolved, variance = 0.0, 1 / least
-        along = (variance * pull if resolved else 0.0) - (1 - resolved) * from_prior
+        along = (variance * pull if resolved else 0.0) - (1 - resolved) * from_prior * (estimator != LEAST_SQUARES)
         axes[j, 4], axes[j, 5], size = resolved, variance, size + along**2 / variance
         for k in range(4):
             change[k] += axes[j, k] * along * prior[1, k]

@@ -27,6 +27,7 @@ from locate.volume import Volume, lattice, survey
 
 _ACROSS, _DOWN = 17, 3
 _EVENTS_PER_BATCH = 500
+_MANY_PICKS = 10
 # The classic prior's standard deviations for north, east, depth and time. It shrinks with arrays below the full size.
 _PRIOR_SIGMA = np.array([25.0, 25.0, 20.0, 5.0])
 _PRIOR_FULL_SIZE_KM = 25.0
@@ -89,7 +90,9 @@ class Locator:
         if sites < 2 or len(inverted) < (
             4 - (self.settings.fixed_depth_km is not None) if self.settings.plain else needed
         ):
-            return f"too few {'P ' * self.settings.p_only}picks ({len(inverted)} at {sites} stations)"
+            return (
+                f"too few {'P ' * self.settings.p_only}picks ({len(inverted)} at {sites} station{'s' * (sites != 1)})"
+            )
         return ""
 
     def _located(self, events: dict[str, list[Pick]]) -> dict[str, Event | NotLocatedError]:
@@ -128,10 +131,12 @@ class Locator:
         times_s = (times_ns - middles_ns[owners]) / SECOND_NS + leaps - self._delays_s[numbers, phases]
         pair = (np.diff(numbers) == 0) & (np.diff(owners) == 0) & (np.diff(phases) == 1)
         swapped = np.append(False, pair & (np.diff(times_ns) <= 0)) & (not self.settings.plain)
-        not_inverted = (phases == 1) & self.settings.p_only
-        uncertainties_s[swapped | not_inverted] = np.inf
-        remarks = np.where(not_inverted, "S is not inverted", np.where(swapped, "S before P", ""))
-        batch = Batch(list(events), bounds, middles_ns, [picks[k] for k in order.tolist()], remarks, by_time)
+        not_wanted = (phases == 1) & self.settings.p_only
+        # Among many picks the others tell whether the P or the S is at fault.
+        inverted = ~(not_wanted | (swapped & (counts[owners] < _MANY_PICKS)))
+        uncertainties_s[~inverted] = np.inf
+        remarks = np.where(not_wanted, "S is not inverted", np.where(swapped, "S before P", "outlier"))
+        batch = Batch(list(events), bounds, middles_ns, [picks[k] for k in order.tolist()], inverted, remarks, by_time)
         return batch, Readings(numbers, phases, times_s, uncertainties_s)
 
     @cached_property

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daq.arrays import Floats, Integers, Samples
+from daq.arrays import Floats, Integers, Mask, Samples
 from daq.leaps import later_ns
 from locate.event import Arrival, Event, NotLocatedError, Pick, Step
 from locate.problem import DEEPEST_KM
@@ -25,7 +25,8 @@ class Batch:
     bounds: Integers
     zeros_ns: Integers  # from which each event's seconds are counted
     picks: list[Pick]
-    remarks: Samples  # why a pick was kept from the inversion
+    inverted: Mask
+    remarks: Samples  # what to say of a pick if it is set aside
     by_time: Integers  # the order that sorts each event's picks by time
 
 
@@ -41,7 +42,7 @@ def events_of(
     covariance = _turned(results.covariance, turns_deg)
     arrivals, steps = _arrivals(batch, results, turns_deg), _steps(results, turns_deg)
     flags = _flags(batch, results, settings)
-    grades = _grades(results, covariance, volume.aperture_km, settings)
+    grades = _grades(batch, results, covariance, volume.aperture_km, settings)
     columns = (
         np.column_stack([latitudes, longitudes, x[:, 2:], results.measures[:, 1:3]]).tolist(),
         covariance.tolist(),
@@ -91,8 +92,7 @@ def _semi_axes(nn: Floats, ne: Floats, ee: Floats) -> tuple[Floats, Floats]:
 def _arrivals(batch: Batch, results: Results, turns_deg: Floats) -> list[Arrival]:
     table = results.arrivals[batch.by_time]
     table[:, 3] = (table[:, 3] + np.repeat(turns_deg, np.diff(batch.bounds))) % 360
-    remarks = batch.remarks[batch.by_time]
-    remarks = np.where((remarks == "") & (table[:, 1] < USED_WEIGHT), "outlier", remarks)
+    remarks = np.where(table[:, 1] < USED_WEIGHT, batch.remarks[batch.by_time], "")
     picks = [batch.picks[k] for k in batch.by_time.tolist()]
     return list(map(Arrival, picks, *table.round(6).T.tolist(), remarks.tolist()))
 
@@ -113,6 +113,15 @@ def _steps(results: Results, turns_deg: Floats) -> list[Step]:
     return list(map(Step._make, np.column_stack([*columns, contraction]).tolist()))
 
 
+def _doubtful(batch: Batch, results: Results) -> Mask:
+    """Where the outliers are as many as the picks to spare, another choice of them would fit as well."""
+    outliers = np.add.reduceat(
+        (results.arrivals[:, 1] < USED_WEIGHT) & batch.inverted, batch.bounds[:-1], dtype=np.int64
+    )
+    doubtful: Mask = (outliers > 0) & (outliers >= results.counts[:, 5] - results.counts[:, 0])
+    return doubtful
+
+
 def _flags(batch: Batch, results: Results, settings: InversionSettings) -> list[tuple[str, ...]]:
     _, _, converged, at_ground, curved, _, outside = results.counts.T
     fixed = np.full(len(outside), settings.fixed_depth_km is not None)
@@ -124,6 +133,7 @@ def _flags(batch: Batch, results: Results, settings: InversionSettings) -> list[
         "depth_from_prior": (results.resolution[:, 2] < 0.5) & ~fixed,
         "epicentre_from_prior": results.resolution[:, :2].sum(axis=1) < 1.5,
         "poor_fit": results.measures[:, 0] > 1,
+        "many_outliers": _doubtful(batch, results),
         "other_minima": results.measures[:, 3] > 0.5,
         "not_converged": converged == 0,
         "outside_array": outside > 0,
@@ -135,10 +145,15 @@ def _flags(batch: Batch, results: Results, settings: InversionSettings) -> list[
     return [words[code] for code in codes]
 
 
-def _grades(results: Results, covariance: Floats, aperture_km: float, settings: InversionSettings) -> list[str]:
+def _grades(
+    batch: Batch, results: Results, covariance: Floats, aperture_km: float, settings: InversionSettings
+) -> list[str]:
+    if settings.plain:  # its errors are not enlarged for a poor fit, but its grade must know
+        covariance = covariance * results.measures[:, 0, None, None]
     across = _semi_axes(covariance[:, 0, 0], covariance[:, 0, 1], covariance[:, 1, 1])[0] / aperture_km
     down, gaps_deg = np.sqrt(covariance[:, 2, 2]) / aperture_km, results.measures[:, 2]
     resolved = (results.counts[:, 0] == 4 - (settings.fixed_depth_km is not None)) & (results.counts[:, 5] >= 5)
+    resolved &= ~_doubtful(batch, results)
     earned = [resolved & (across <= a) & (down <= d) & (gaps_deg <= gap) for _, a, d, gap in _GRADES]
     grades: list[str] = np.select(earned, [grade for grade, *_ in _GRADES], "D").tolist()
     return grades

@@ -15,6 +15,7 @@ from locate.tables import Tables, interpolate
 
 USED_WEIGHT = 0.25  # a pick with less is set aside
 _FIRST_STATIONS = 3
+_ADRIFT_APERTURES, _SPEED_KM_S = 8.0, 6.0
 _DEEP_KM = 40.0  # below this the prior's depth error is half the depth
 
 
@@ -56,7 +57,7 @@ def _solve(
         (start, valleys), farthest = global_start(earth, tables, lattice, rules, readings, prior, work), 0.0
         for j in range(4):
             x[j] = start[j]
-        _loosen(rules, prior, x)
+        _loosen(earth, rules, readings, prior, x)
         for station in readings.stations:
             farthest = max(
                 farthest, (earth.places_km[station, 0] - x[0]) ** 2 + (earth.places_km[station, 1] - x[1]) ** 2
@@ -67,11 +68,11 @@ def _solve(
         used, rms, gap = _arrivals(work, x[2] / earth.radius_km if curved else 0.0, out.arrivals[a:b])
         for j, count in enumerate((rank, steps, int(converged), int(at_ground), int(curved), used, _outside(earth, x))):
             out.counts[k, j] = count
-        inflation, spread = 1.0 if rules.plain else _inflation(misfit, used - rank), 0.0
+        inflation, spread = _inflation(misfit, used - rank), 0.0
         for i in range(4):
             for j in range(4):
-                solution.covariance[i, j] *= inflation
-        if rules.estimator != LEAST_SQUARES and math.isnan(rules.fixed_depth_km):
+                solution.covariance[i, j] *= 1.0 if rules.plain else inflation
+        if rules.estimator != LEAST_SQUARES:
             spread = widen(earth, tables, rules, readings, prior, valleys, work, x, inflation, solution.covariance)
         out.measures[k, 0], out.measures[k, 1], out.measures[k, 2], out.measures[k, 3] = inflation, rms, gap, spread
 
@@ -124,8 +125,17 @@ def _prior(earth: Earth, tables: Tables, rules: Rules, readings: Readings, work:
 
 
 @inner_kernel
-def _loosen(rules: Rules, prior: Floats, x: Floats) -> None:
-    """A default prior that the picks contradict would give false errors, so it grows to hold their best fit."""
+def _loosen(earth: Earth, rules: Rules, readings: Readings, prior: Floats, x: Floats) -> None:
+    """A default prior that the picks contradict would give false errors, so it grows to hold their best fit.
+
+    Outside the array P alone hardly tells the distance, and nothing says that the source is near.
+    """
+    adrift = _outside(earth, x)
+    for i in range(len(readings.phases)):
+        adrift *= 1 - readings.phases[i] * (readings.uncertainties_s[i] < math.inf)
+    for j in range(4):
+        if adrift and not rules.prior_given[j]:
+            prior[1, j] = max(prior[1, j], _ADRIFT_APERTURES * rules.aperture_km / (_SPEED_KM_S if j == 3 else 1.0))
     across = math.hypot(x[0] - prior[0, 0], x[1] - prior[0, 1])
     for j in range(4):
         if not rules.prior_given[j]:

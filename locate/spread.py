@@ -43,7 +43,7 @@ def widen(
     peak = _at_depth(bowl, prior, x, inflation, point)[0]
     for k in range(len(valleys)):
         least = min(least, valleys[k, COST])
-    mass, excess = math.sqrt(2 * math.pi * covariance[2, 2]), 0.0
+    mass, excess = math.sqrt(2 * math.pi * covariance[2, 2]) if math.isnan(rules.fixed_depth_km) else 1.0, 0.0
     for k in range(len(valleys)):
         if not valleys[k, COST] < least + _NEGLIGIBLE * inflation:
             continue

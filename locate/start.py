@@ -66,15 +66,22 @@ def global_start(
     if other_cost < cost:
         best, other, cost, other_cost = other, best, other_cost, cost
     valleys = np.full((2 * _SCAN_DEPTHS, 6), math.inf)
-    if not math.isnan(rules.fixed_depth_km):
-        return best, valleys
-    apart = math.hypot(best[0] - other[0], best[1] - other[1]) > 0.1 * rules.aperture_km
     # Two stations allow a ring, which is traced on either side of the line through them.
     first, last, pair = readings.stations[0], readings.stations[-1], True
     for station in readings.stations:
         pair &= (station - first) * (station - last) == 0
     north = 0.1 * pair * (earth.places_km[first, 1] - earth.places_km[last, 1])
     east = 0.1 * pair * (earth.places_km[last, 0] - earth.places_km[first, 0])
+    if not math.isnan(rules.fixed_depth_km):
+        if pair:  # the mirror image
+            side = north * (best[0] - earth.places_km[first, 0]) + east * (best[1] - earth.places_km[first, 1])
+            side *= 2 / (north * north + east * east + 1e-12)
+            other[0], other[1], other[3] = best[0] - side * north, best[1] - side * east, best[3]
+        valleys[0, COST], valleys[0, THICKNESS] = _descend(search, other), 1.0
+        for k in range(4):
+            valleys[0, k] = other[k]
+        return best, valleys
+    apart = math.hypot(best[0] - other[0], best[1] - other[1]) > 0.1 * rules.aperture_km
     if pair and north * (best[0] - other[0]) + east * (best[1] - other[1]) < 0:
         north, east = -north, -east
     bottom_km = max(lattice.bottom_km, 1.3 * best[2], 0.0 if rules.plain else prior[0, 2] + 2 * prior[1, 2])

@@ -44,7 +44,10 @@ class Metrics:
         used = sum(len(event.used_arrivals) for event in events)
         self.events.inc(len(events))
         self.picks.inc(used)
-        self.drop("picks", "set aside as outliers", sum(len(event.arrivals) for event in events) - used)
+        for arrival in (arrival for event in events for arrival in event.arrivals if not arrival.used):
+            self.drop(
+                "picks", "set aside as outliers" if arrival.remark == "outlier" else f"set aside: {arrival.remark}"
+            )
         self.drop("detections", f"with {reason}", bool(reason))
 
     def total(self, name: str) -> int:

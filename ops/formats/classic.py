@@ -10,14 +10,14 @@ from ops.formats.readings import POLARITIES, ZERO_WEIGHT, Reading, Readings, cod
 
 
 def read_nlloc_obs(path: Path) -> Readings:
-    """A line to each pick, and a blank line after each event."""
+    """A line to each pick, and a blank line or a new id after each event."""
     found, name, picks = Readings(), "", list[Reading]()
     for number, line in enumerate([*read_legacy_text(path).splitlines(), ""], 1):
         words = line.split()
-        if not words and picks:
+        if picks and words[:1] in ([], ["PUBLIC_ID"]):
             found.events.append((name, picks))
             name, picks = "", []
-        elif words and words[0] == "PUBLIC_ID":
+        if words and words[0] == "PUBLIC_ID":
             name = words[-1]
         elif words and not words[0].startswith(("#", "!")):
             try:

@@ -12,6 +12,7 @@ from daq.errors import InputError
 from ops.formats.names import name_as_id
 from ops.formats.readings import ZERO_WEIGHT, Reading, Readings, coded_uncertainty_s
 
+_OURS = "smi:local/seisdeck/"
 _FULL_WEIGHT_S = 0.05  # the uncertainty of a pick with hypoDD's weight of one
 
 
@@ -21,7 +22,7 @@ def read_quakeml(path: Path) -> Readings:
     def named(event: Any) -> str:
         """The last part of its resource id, which may be an address."""
         last = str(event.resource_id).replace("=", "/").rstrip("/").rsplit("/", 1)[-1]
-        return name_as_id(last) if str(event.resource_id).startswith("smi:local/seisdeck/") else last
+        return name_as_id(last) if str(event.resource_id).startswith(_OURS) else last
 
     events = _parsed(path, "QuakeML", lambda: read_events(io.BytesIO(read_bytes(path)), format="QUAKEML"))
     return Readings([(named(event), [_reading(*pair) for pair in _picks(event)]) for event in events])
@@ -33,9 +34,7 @@ def read_hypodd(path: Path) -> Readings:
     def weighted(pick: Any, arrival: Any) -> Reading:
         weight = abs(arrival.time_weight)  # a negative one asks that the pick be kept
         reading = replace(_reading(pick, arrival), site=f".{pick.waveform_id.station_code}", channel="")
-        return (
-            replace(reading, uncertainty_s=_FULL_WEIGHT_S / weight) if weight else replace(reading, unused=ZERO_WEIGHT)
-        )
+        return replace(reading, uncertainty_s=_FULL_WEIGHT_S / weight) if weight else reading
 
     text = "".join(line for line in read_legacy_text(path).splitlines(True) if line.strip())
     events = _parsed(path, "a hypoDD phase file", lambda: read_events(io.BytesIO(text.encode()), format="HYPODDPHA"))
@@ -95,4 +94,8 @@ def _reading(pick: Any, arrival: Any) -> Reading:
         where.location_code or "",
         where.channel_code or "",
         {"positive": 1, "negative": -1}.get(pick.polarity, 0),
+        # seisdeck's own zero weights are a result, and no instruction.
+        unused=ZERO_WEIGHT
+        if arrival and arrival.time_weight == 0 and not str(pick.resource_id).startswith(_OURS)
+        else "",
     )

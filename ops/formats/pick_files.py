@@ -63,6 +63,9 @@ def read_picks(paths: Sequence[Path], stations: StationTable | None, skip_unknow
                 else:
                     unknown.add(reading.site)
                     found.skipped["of unknown stations"] += 1
+            distinct = list({(pick.site, pick.phase, pick.time_ns): pick for pick in picks}.values())
+            found.skipped["repeats"] += len(picks) - len(distinct)
+            picks = distinct
             if name is None:
                 found.loose += picks
             else:

@@ -77,10 +77,12 @@ def corrections(paths: Sequence[Path], config: Config, metrics: Metrics, skip_un
     if not before:
         raise InputError("none of the events can be located", "Run `seisdeck locate` for the reasons.", paths[0])
     metrics.count_outcome(before, "")
+    residuals = station_residuals(before)
+    if all(each.median_s("P") is None for each in residuals):
+        raise InputError("no station has the five P residuals that a delay needs", "Give more events.", paths[0])
     learned = learn_delays(found.events, locator)
     after = locator_for(config, learned, locator.model).locate_all(found.events).values()
     write_stations(table, (learned.find(station.site) or station for station in found.stations))
-    residuals = station_residuals(before)
     rows = (
         (
             *each.site.split(".", 1),
@@ -96,7 +98,7 @@ def corrections(paths: Sequence[Path], config: Config, metrics: Metrics, skip_un
     log.info("the median rms residual goes from %.3f s to %.3f s with these delays", *typical_s)
     if suspects := sorted((each for each in residuals if each.suspect_clock), key=lambda each: -each.wander_s):
         names = listing(f"{each.site} ({each.wander_s:.2f} s)" for each in suspects)
-        log.warning("the residuals change with time at %s. Check the first one's clock: it may move the rest.", names)
+        log.warning("the residuals change with time at %s. Check the worst clock first.", names)
     return table
 
 

@@ -75,7 +75,7 @@ def test_a_source_three_apertures_away_is_flagged_with_a_large_ellipse():
 
 
 def test_too_few_picks_and_unknown_stations_are_named():
-    with pytest.raises(NotLocatedError, match="2 at 1 stations"):
+    with pytest.raises(NotLocatedError, match="2 at 1 station"):
         LOCATOR.locate(picks_of(-20, 180, 10)[:2])
     with pytest.raises(InputError, match=r"XX\.QD .* XX\.S0"):
         LOCATOR.locate([Pick("XX.QD", "P", T0, 0.1)])
@@ -150,7 +150,7 @@ def test_an_s_before_its_p_is_set_aside_with_that_reason_and_a_hopeless_event_st
     picks[8] = replace(picks[8], time_ns=picks[8].time_ns - 86_400 * SECOND_NS)
     found = LOCATOR.locate_all({"few": picks[:2], "none": [], "good": picks})
     assert [str(found[name]) for name in ("few", "none")] == [
-        "too few picks (2 at 1 stations)",
+        "too few picks (2 at 1 station)",
         "too few picks (0 at 0 stations)",
     ]
     assert {a.pick: a.remark for a in found["good"].arrivals if not a.used} == {
@@ -232,3 +232,42 @@ def test_bare_picks_of_overlapping_events_are_sorted_out():
     strays = [Pick(f"XX.S{k}", "P", T0 + 40 * k * SECOND_NS + 10**10, 0.05) for k in range(7)]
     groups = associate_picks([pick for picks in (*events, strays) for pick in picks], LOCATOR)
     assert [set(picks) for picks in groups.values()] == [set(picks) for picks in events]
+
+
+def test_plain_least_squares_leaves_a_surface_source_at_the_surface():
+    event = Locator(STATIONS, MODEL, InversionSettings(plain=True)).locate(picks_of(-20.03, -179.97, 3))
+    assert event.depth_km == pytest.approx(3, abs=0.3)
+
+
+def test_plain_least_squares_does_not_grade_a_poor_fit_well():
+    picks = [replace(pick, time_ns=T0) for pick in picks_of(-20, 179.99, 9)]
+    event = Locator(STATIONS, MODEL, InversionSettings(plain=True)).locate(picks)
+    assert ("poor_fit" in event.flags, event.quality in "CD") == (True, True)
+
+
+def test_two_stations_at_a_fixed_depth_have_errors_that_span_the_mirror_image():
+    picks = [pick for pick in picks_of(-20, 179.85, 9) if pick.site in ("XX.S0", "XX.S3")]
+    event = Locator(STATIONS, MODEL, InversionSettings(fixed_depth_km=9)).locate(picks)
+    assert event.ellipse[0] == pytest.approx(2 * 14.65 / 2**0.5, rel=0.1)
+
+
+def test_a_pick_of_1970_leaves_no_trace_and_its_stations_s_is_kept():
+    picks = picks_of(-20.03, -179.97, 11)
+    clean = LOCATOR.locate(picks[1:])
+    for time_ns in (0, 2 * T0):
+        event = LOCATOR.locate([replace(picks[0], time_ns=time_ns), *picks[1:]])
+        assert len(event.used_arrivals) == 13
+        assert (event.depth_km, event.depth_error_km) == pytest.approx((clean.depth_km, clean.depth_error_km), rel=0.01)
+
+
+def test_outliers_that_leave_nothing_to_spare_are_no_ground_for_a_good_grade():
+    picks = picks_of(-20.03, -179.97, 11)[:8]
+    event = LOCATOR.locate([replace(p, time_ns=p.time_ns + 3 * SECOND_NS * (p.site == "XX.S2")) for p in picks])
+    assert ("many_outliers" in event.flags, event.quality) == (True, "D")
+
+
+def test_bare_picks_of_a_deep_earthquake_make_one_event():
+    picks = picks_of(-20.03, -179.97, 150)
+    [group] = associate_picks(picks, LOCATOR).values()
+    assert set(group) <= set(picks)
+    assert LOCATOR.locate(group).depth_km == pytest.approx(150, abs=0.1)

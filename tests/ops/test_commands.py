@@ -85,7 +85,7 @@ def test_odd_ids_and_a_failed_event_pass_through_locate_and_export(simulation, t
     assert _validate(str(tmp_path / "first.xml"))
     assert len({event.resource_id.id for event in obspy.read_events(tmp_path / "first.xml")}) == 4
     assert rows(tmp_path / "out/catalog.csv")[0]["event_id"] == "'=a/b <é>"
-    assert rows(tmp_path / "out/unlocated.csv")[0]["reason"] == "too few picks (1 at 1 stations)"
+    assert rows(tmp_path / "out/unlocated.csv")[0]["reason"] == "too few picks (1 at 1 station)"
 
 
 def test_a_catalogue_from_a_newer_release_is_left_alone(tmp_path):

@@ -163,3 +163,10 @@ def test_the_manuals_example_prints_what_it_says():
         r"```python\n(.*?)```\s+```\n(.*?)```", (Path(__file__).parents[2] / "docs/locating.md").read_text(), re.DOTALL
     ).groups()
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == printed
+
+
+def test_a_new_id_starts_a_new_event_and_a_repeated_pick_counts_once(simulation, tmp_path):
+    line = "S8 ? ? ? P ? 19830714 030{} 35.1 GAU 0.1\n"
+    text = f"PUBLIC_ID a\n{2 * line.format(1)}PUBLIC_ID b\n{line.format(2)}"
+    found = read_picks([written(tmp_path / "cat.obs", text)], read_stations(simulation / "stations.csv"))
+    assert {name: len(picks) for name, picks in found.events.items()} == {"a": 1, "b": 1}
