@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -17,7 +16,6 @@ from locate.locator import Locator
 from locate.search import Scene
 from locate.settings import AssociationSettings
 
-_SURE_OF_PHASE = 0.98
 _FLOOR_S = 0.15  # the least timing error to expect of the model, at a time scale of one
 _BUSY_WITHIN = 10  # crossing times, over which a station's rate of picks is counted
 _WORKING_WITHIN_S = 6 * 3600  # a station with no pick this near is taken to be off
@@ -29,7 +27,7 @@ _MOSTLY, _REJOINED_WITHIN = 0.8, 3  # a share of the picks, and a number of even
 def associate_picks(
     picks: Sequence[Pick], locator: Locator, settings: AssociationSettings | None = None
 ) -> dict[str, list[Pick]]:
-    """The picks of each earthquake, under the time of its first. Picks that fit none are left out."""
+    """The picks of each earthquake, under the time of its first. Picks keep their phases, or are left out."""
     settings, volume = settings or AssociationSettings(), locator.volume
     picks = sorted(set(picks), key=lambda pick: (pick.time_ns, pick.site, pick.phase, pick.channel))
     numbers = {station.site: number for number, station in enumerate(volume.stations)}
@@ -44,8 +42,7 @@ def associate_picks(
             own, own - _BUSY_WITHIN * crossing_s
         )
         rates_hz[stations == number] = near / (2 * _BUSY_WITHIN * crossing_s)
-    as_p = np.where(late, 1 - _SURE_OF_PHASE, _SURE_OF_PHASE)
-    odds = 2 * np.column_stack([as_p, 1 - as_p]) / rates_hz[:, None]
+    odds = 2 * np.column_stack([~late, late]) / rates_hz[:, None]
     variances_s2, free = np.array([pick.uncertainty_s**2 for pick in picks]), np.ones(len(picks), bool)
     events: dict[str, list[Pick]] = defaultdict(list)
     for first, owned, stop in _windows(times_s, crossing_s):
@@ -79,21 +76,18 @@ def associate_picks(
                 name = time_label(picks[min(indices)].time_ns)
                 while name in events:
                     name += "b"
-                events[name] = [
-                    replace(picks[i], phase="S" if s else "P") for i, (_, s) in zip(indices, members, strict=True)
-                ]
-    return _rejoined(dict(sorted(events.items())), set(picks), locator)
+                events[name] = [picks[index] for index in indices]
+    return _rejoined(dict(sorted(events.items())), locator)
 
 
-def _rejoined(events: dict[str, list[Pick]], given: set[Pick], locator: Locator) -> dict[str, list[Pick]]:
-    """An earthquake too deep or far for the search comes out as two: its P waves, and its S waves taken for P."""
+def _rejoined(events: dict[str, list[Pick]], locator: Locator) -> dict[str, list[Pick]]:
+    """An earthquake too deep or far for the search comes out as two: its P waves, and its S waves."""
     joined: dict[str, list[Pick]] = {}
     for name, picks in events.items():
-        as_given = [pick if pick in given else replace(pick, phase="S" if pick.phase == "P" else "P") for pick in picks]
-        if sum(pick.phase == "S" for pick in as_given) < _MOSTLY * len(picks):
+        if sum(pick.phase == "S" for pick in picks) < _MOSTLY * len(picks):
             joined[name] = picks
             continue
-        unions = {key: joined[key] + as_given for key in islice(reversed(joined), _REJOINED_WITHIN)}
+        unions = {key: joined[key] + picks for key in islice(reversed(joined), _REJOINED_WITHIN)}
         fits = {
             key: event.rms_s
             for key, event in locator.locate_all(unions).items()
@@ -105,7 +99,7 @@ def _rejoined(events: dict[str, list[Pick]], given: set[Pick], locator: Locator)
             key = min(fits, key=fits.__getitem__)
             joined[key] = unions[key]
         else:
-            joined[name] = as_given
+            joined[name] = picks
     return joined
 
 
