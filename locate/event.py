@@ -9,6 +9,7 @@ import numpy as np
 from daq.errors import SeisdeckError
 from detect.detection import Onset
 
+USED_WEIGHT = 0.25  # a pick with less is set aside
 Phase = Literal["P", "S"]
 
 
@@ -59,7 +60,7 @@ class Arrival:
 
     @property
     def used(self) -> bool:
-        return self.weight >= 0.25
+        return self.weight >= USED_WEIGHT
 
 
 class Step(NamedTuple):

@@ -1,7 +1,6 @@
 """Sorting a bare list of picks, such as a neural picker's, into earthquakes."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
@@ -44,7 +43,7 @@ def associate_picks(
         rates_hz[stations == number] = near / (2 * _BUSY_WITHIN * crossing_s)
     odds = 2 * np.column_stack([~late, late]) / rates_hz[:, None]
     variances_s2, free = np.array([pick.uncertainty_s**2 for pick in picks]), np.ones(len(picks), bool)
-    events: dict[str, list[Pick]] = defaultdict(list)
+    events: dict[str, list[Pick]] = {}
     for first, owned, stop in _windows(times_s, crossing_s):
         at = first + np.flatnonzero(free[first:stop])
         if len(at) < settings.min_picks:

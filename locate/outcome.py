@@ -6,10 +6,10 @@ import numpy as np
 
 from daq.arrays import Floats, Integers, Mask, Samples
 from daq.leaps import later_ns
-from locate.event import Arrival, Event, NotLocatedError, Pick, Step
+from locate.event import USED_WEIGHT, Arrival, Event, NotLocatedError, Pick, Step
 from locate.problem import DEEPEST_KM
 from locate.settings import InversionSettings
-from locate.solver import USED_WEIGHT, Results
+from locate.solver import Results
 from locate.volume import Volume
 
 # The greatest errors of epicentre and depth, as shares of the aperture, and the widest gap, for each grade.

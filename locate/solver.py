@@ -7,13 +7,13 @@ import numpy as np
 
 from daq.arrays import Floats, Integers, inner_kernel, kernel, nested_kernel
 from locate.earth import BY_DEPTH, BY_EAST, BY_NORTH, DISTANCE, TO_EAST, TO_NORTH, TRAVEL, Earth, ground_under
+from locate.event import USED_WEIGHT
 from locate.inversion import MOST_STEPS, RESIDUAL, ROWS, WEIGHT, Solution, invert
 from locate.problem import LEAST_SQUARES, Readings, Rules, median
 from locate.spread import widen
 from locate.start import Lattice, global_start
 from locate.tables import Tables, interpolate
 
-USED_WEIGHT = 0.25  # a pick with less is set aside
 _FIRST_STATIONS = 3
 _ADRIFT_APERTURES, _SPEED_KM_S = 8.0, 6.0
 _DEEP_KM = 40.0  # below this the prior's depth error is half the depth

@@ -181,7 +181,7 @@ def _garbles(train: Train, layout: Layout, count: _Count, first: int, stop: int)
 
 def _without_strangers(train: Train, layout: Layout, count: _Count, first: int, stop: int) -> Iterator[tuple[int, int]]:
     """The parts of a span around any piece of another recording, which shows by a loss of lock or by its length."""
-    for begin, end in _garbles(train, layout, count, first, max(stop, first)) if stop > first else ():
+    for begin, end in _garbles(train, layout, count, first, stop) if stop > first else ():
         low, high = max(begin - layout.slots, first + 1), min(end + layout.slots, stop)
         relocks = low + np.flatnonzero(train.relocked[low:high])
         if len(relocks) or end - begin >= layout.slots:
