@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import astuple, dataclass
 from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
 from daq.disk import read_legacy_text
 from daq.errors import InputError, listing
 from daq.tables import Row, read_table, write_table
 
 _COLUMNS = ("network", "station", "latitude", "longitude", "elevation_m")
-_OPTIONAL = ("p_delay_s", "s_delay_s", "clock_error_s", "position_error_km", "ps_delay_s")
+_OPTIONAL = ("p_delay_s", "s_delay_s", "clock_error_s", "position_error_km", "ps_delay_s", "dip_deg")
 _WIN_CHANNEL = re.compile(r"^[0-9A-Fa-f]{1,4}[ \t]+[01][ \t]+-?\d+([ \t]+[^\s,;]+){10}", re.MULTILINE)
 # From the deepest borehole to the highest summit.
 _ELEVATION_RANGE_M = (-13_000, 9_000)
@@ -32,6 +33,7 @@ class Station:
     clock_error_s: float = 0.0
     position_error_km: float = 0.0
     ps_delay_s: float = 0.0  # by how much the P-to-S conversion under the sediment follows P
+    dip_deg: float = 0.0  # of its verticals: above zero if they are positive downwards
 
     @property
     def site(self) -> str:
@@ -77,7 +79,7 @@ def read_stations(path: Path | str) -> StationTable:
     """Read a station table, a channel table of WIN's, or StationXML if the file's name ends in `.xml`."""
     path = Path(path)
     stations: dict[str, Station] = {}
-    reader = _from_xml if path.suffix.lower() == ".xml" else _from_table
+    reader = _from_xml if is_station_xml(path) else _from_table
     for line, station in (_from_win if _WIN_CHANNEL.search(read_legacy_text(path)) else reader)(path):
         if stations.setdefault(station.site, station) != station:
             cure = "Keep one entry, or give each position its own code."
@@ -101,6 +103,7 @@ def _from_table(path: Path) -> Iterator[tuple[int | None, Station]]:
             row.number("clock_error_s", 0, 60, default=0.0),
             row.number("position_error_km", 0, 100, default=0.0),
             row.number("ps_delay_s", 0, 20, default=0.0),
+            row.number("dip_deg", -90, 90, default=0.0),
         )
         yield row.line, station
 
@@ -120,15 +123,23 @@ def _from_win(path: Path) -> Iterator[tuple[int | None, Station]]:
                 yield number, Station(network, code, *position, row.number("height", *_ELEVATION_RANGE_M), *delays_s)
 
 
-def _from_xml(path: Path) -> Iterator[tuple[int | None, Station]]:
-    from obspy import read_inventory
+def is_station_xml(path: Path) -> bool:
+    return path.suffix.lower() == ".xml"
+
+
+def read_inventory(path: Path, level: str) -> Any:
+    """StationXML as ObsPy has it."""
+    import obspy
 
     try:
         with path.open("rb") as file:
-            inventory = read_inventory(file, format="STATIONXML", level="station")
+            return obspy.read_inventory(file, format="STATIONXML", level=level)
     except Exception as error:  # ObsPy's parser raises many kinds
         raise InputError(f"cannot be read as StationXML ({error})", "Check the file.", path) from None
-    for network in inventory:
+
+
+def _from_xml(path: Path) -> Iterator[tuple[int | None, Station]]:
+    for network in read_inventory(path, "station"):
         for site in network:
             position = float(site.latitude), float(site.longitude), float(site.elevation)
             yield None, Station(network.code, site.code, *position)

@@ -1,6 +1,9 @@
 """What the side that has the waveforms tells a locator that has none."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
+
+Phase = Literal["P", "S"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -12,14 +15,20 @@ class Onset:
     channel: str
     time_ns: int
     uncertainty_s: float
-    p_probability: float  # that it is a P and not an S, judged at this station alone
-    strength: float  # log-likelihood of a rise against none
-    signal_to_noise: float
-    polarity: int  # of the vertical's first motion: +1 for positive counts, -1, or 0 if unclear
+    p_probability: float  # that it is a P, judged at this station alone
+    s_probability: float  # what the two leave is the chance that it is neither
+    signal_to_noise: float  # just after the onset, over the station's quiet level
+    polarity: int  # of the ground's first motion: +1 for up, -1 for down, or 0 if unclear
     amplitude: float  # peak just after the onset, in counts
     coda_s: float  # until the signal is back at the noise measured before it
     coda_ended: bool  # if false the data ended first, and `coda_s` is a lower bound
-    doubtful_time: bool
+    wood_anderson_nm: float | None = None  # the peak before the station's next onset, if its response is known
+    clipped: bool = False  # so that the peak could not be measured
+    doubtful_time: bool = False
+
+    @property
+    def probability(self) -> float:
+        return self.p_probability + self.s_probability
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +37,7 @@ class StationState:
 
     site: str
     working_ns: tuple[tuple[int, int], ...]
-    noise: float  # rms in the trigger's band, in counts
+    noise: float  # rms in the picker's widest band, in counts
 
 
 @dataclass(frozen=True, slots=True)

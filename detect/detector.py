@@ -2,18 +2,23 @@
 
 from dataclasses import dataclass, field, replace
 
-from daq.blocks import Batch, Block, Stream
+from daq.blocks import Batch, Stream
+from daq.sensors import Sensors
 from daq.times import FOREVER_NS, nanoseconds, time_label
-from detect.cleaning import Cleaner
 from detect.crossref import CrossReference, Window, united
 from detect.detection import Detection, Onset, StationState
 from detect.history import History
-from detect.picker import LEAD_S, pick_station
+from detect.picker import Picker, pick
+from detect.readings import noise_of, read_onsets
+from detect.record import Record
 from detect.settings import USABLE_BAND, DetectorSettings
-from detect.trigger import ChannelTrigger, Trigger
+from detect.trigger import Trigger
+from detect.triggering import Triggered, Triggering
 
 # An open detection is revised when it has grown by this share, so the revisions together cost a few times the last.
 _GROWTH = 0.3
+# How much data the picker is given before a window, at a time scale of one, for its filters and the noise level.
+_LEAD_S = 12.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,57 +35,32 @@ def is_usable(stream: Stream, settings: DetectorSettings) -> bool:
 class Detector:
     """A detection's final revision depends only on the samples, not on how they were cut into batches."""
 
-    def __init__(self, settings: DetectorSettings) -> None:
-        self._settings = settings
-        self._cleaners: dict[Stream, Cleaner] = {}
-        self._triggers: dict[Stream, ChannelTrigger] = {}
+    def __init__(self, settings: DetectorSettings, sensors: Sensors | None = None, picker: Picker = pick) -> None:
+        self._settings, self._sensors, self._picker = settings, sensors or Sensors(), picker
+        self._triggering = Triggering(settings.trigger)
         self._history = History()
         self._cross_reference = CrossReference(settings.window)
         self._open: dict[int, Detection] = {}  # by the start of what they own
-        self._lead_ns = nanoseconds(LEAD_S * settings.picker.time_scale)
+        self._lead_ns = nanoseconds(_LEAD_S * settings.picker.time_scale)
 
     @property
     def bridged_samples(self) -> int:
-        return sum(cleaner.bridged_samples for cleaner in self._cleaners.values())
+        return self._triggering.bridged_samples
 
     def feed(self, batch: Batch) -> Findings:
-        ended: list[Trigger] = []
+        triggered = self._triggering.feed(batch)
         for block in batch.blocks:
-            stream = block.stream
-            if stream not in self._cleaners:
-                self._cleaners[stream] = Cleaner()
-                self._triggers[stream] = ChannelTrigger(self._settings.trigger, stream.rate_hz)
             if block.doubtful_time:
                 self._history.mark_doubtful(block)
-            ended += self._take(stream, self._cleaners[stream].feed(block))
-        ended += self._close_stopped(batch.complete_ns)
-        return Findings(ended, self._detections(ended, batch.complete_ns))
+        for block in triggered.cleaned:
+            self._history.add(block)
+        return Findings(triggered.ended, self._detections(triggered, batch.complete_ns))
 
     def flush(self) -> Findings:
         return self.feed(Batch((), FOREVER_NS))
 
-    def _take(self, stream: Stream, cleaned: list[Block]) -> list[Trigger]:
-        for block in cleaned:
-            self._history.add(block)
-        return [trigger for block in cleaned for trigger in self._triggers[stream].feed(block)]
-
-    def _close_stopped(self, complete_ns: int) -> list[Trigger]:
-        """End the triggers of streams that have fallen silent or gone flat."""
-        ended = []
-        for stream, cleaner in self._cleaners.items():
-            if not cleaner.waits_at(complete_ns):
-                ended += self._take(stream, cleaner.flush())
-            due_ns, held_ns = self._triggers[stream].due_ns, cleaner.held_from_ns
-            if due_ns is not None and (held_ns is None or (held_ns - due_ns) * stream.rate_hz > 0.75e9):
-                ended += self._triggers[stream].flush()
-        return ended
-
-    def _detections(self, ended: list[Trigger], complete_ns: int) -> list[Detection]:
-        held = [cleaner.held_from_ns for cleaner in self._cleaners.values()]
-        undecided = [trigger.undecided_from_ns for trigger in self._triggers.values()]
-        settled_ns = min(time for time in (complete_ns, *held, *undecided) if time is not None)
-        still_on = [on for trigger in self._triggers.values() if (on := trigger.open)]
-        windows = self._cross_reference.advance(ended, still_on, settled_ns)
+    def _detections(self, triggered: Triggered, complete_ns: int) -> list[Detection]:
+        windows = self._cross_reference.advance(triggered.ended, triggered.still_on, triggered.settled_ns)
         absorbed = sorted(self._open.keys() - {window.owns_from_ns for window in windows})
         detections = [self._open.pop(key).withdrawal() for key in absorbed]
         for window in windows:
@@ -100,12 +80,19 @@ class Detector:
             blocks = self._history.between(site, window.start_ns - self._lead_ns, end_ns)
             if not blocks:
                 continue
-            found, noise = pick_station(blocks, window.start_ns, end_ns, self._settings.picker)
+            record = Record(blocks, self._settings.picker.time_scale)
+            candidates = (
+                candidate
+                for candidate in self._picker(record)
+                if window.start_ns <= candidate.time_ns < end_ns
+                and candidate.p_probability + candidate.s_probability >= self._settings.picker.threshold
+            )
+            found = read_onsets(record, candidates, self._sensors)
             onsets += [
                 replace(o, doubtful_time=True) if self._history.is_doubtful(site, o.time_ns) else o for o in found
             ]
             working = united((block.start_ns, block.end_ns) for block in blocks)
-            states.append(StationState(site, tuple(working), float(f"{noise:.5g}")))
+            states.append(StationState(site, tuple(working), noise_of(record)))
         return Detection(
             time_label(window.owns_from_ns),
             revision,

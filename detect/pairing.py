@@ -1,39 +1,39 @@
 """Choosing P and S at a single station, where no network can say which onsets are real."""
 
-import math
 from collections.abc import Sequence
 
 from daq.times import SECOND_NS
-from detect.detection import Onset
+from detect.detection import Onset, Phase
 
-_LEADING_STRENGTH = 25.0  # an earthquake has at least one onset this strong
-# At a time scale of one.
-_LONGEST_S_MINUS_P_S = 30.0
-_USUAL_S_MINUS_P_S = 8.0
-_LATER_PHASES_S = 30.0  # after this, a strong onset in a coda is another earthquake
-
-
-def pair_phases(onsets: Sequence[Onset], time_scale: float) -> list[tuple[Onset, Onset | None]]:
-    """Each earthquake's P and, if one is seen, its S. The strongest onset is explained first, and its coda skipped."""
-    left, pairs = sorted(onsets, key=lambda onset: -onset.strength), []
-    while left and left[0].strength >= _LEADING_STRENGTH:
-        lead = left[0]
-        near = [onset for onset in left[1:] if abs(_apart_s(lead, onset)) < _LONGEST_S_MINUS_P_S * time_scale]
-        readings = [(lead, None), *((o, lead) if o.time_ns < lead.time_ns else (lead, o) for o in near)]
-        p, s = max(readings, key=lambda pair: _plausibility(pair[0], pair[1], time_scale))
-        pairs.append((p, s))
-        quiet_s = max(_apart_s(p, o) + min(o.coda_s, _LATER_PHASES_S * time_scale) for o in (p, s or p))
-        left = [o for o in left[1:] if not -time_scale <= _apart_s(p, o) <= quiet_s]
-    return sorted(pairs, key=lambda pair: pair[0].time_ns)
+_SURE_P, _SURE_S = 0.6, 0.97  # the probability at which an onset needs no partner
+_VOUCHES = 0.6  # and at which it may have a faint one
+_LEAST_PAIR, _GOOD_PAIR = 0.03, 0.12
+_USUAL_S, _LONGEST_S = 8.0, 45.0  # of S - P, at a time scale of one
+_WEAKEST = 2.0  # signal to noise
 
 
-def _apart_s(first: Onset, second: Onset) -> float:
-    return (second.time_ns - first.time_ns) / SECOND_NS
+def pair_phases(onsets: Sequence[Onset], time_scale: float) -> list[list[tuple[Onset, Phase]]]:
+    """Each earthquake's P and S, or the one that is seen. The onsets must be in order of time."""
+    options = []
+    for k, p in enumerate(onsets):
+        for s in onsets[k + 1 :]:
+            if (apart_s := (s.time_ns - p.time_ns) / SECOND_NS / time_scale) > _LONGEST_S:
+                break
+            value = p.p_probability * s.s_probability / (1 + apart_s / _USUAL_S) ** 0.5
+            least = _LEAST_PAIR if max(p.p_probability, s.s_probability) >= _VOUCHES else _GOOD_PAIR
+            if value >= least and max(p.signal_to_noise, s.signal_to_noise) >= _WEAKEST:
+                options.append((value, p, s))
+    used: set[Onset] = set()
+    found: list[list[tuple[Onset, Phase]]] = []
+    for value, p, s in sorted(options, key=lambda option: -option[0]):
+        if p not in used and s not in used and (value >= _VOUCHES or not any(_hides(o, p, s) for o in used)):
+            used |= {p, s}
+            found.append([(p, "P"), (s, "S")])
+    found += [[(o, "P")] for o in onsets if o not in used and o.p_probability >= _SURE_P]
+    found += [[(o, "S")] for o in onsets if o not in used and o.s_probability >= _SURE_S]
+    return found
 
 
-def _plausibility(p: Onset, s: Onset | None, time_scale: float) -> float:
-    as_p = math.log(p.strength) + math.log(p.p_probability)
-    if s is None:
-        return as_p
-    lateness = math.log1p(_apart_s(p, s) / (_USUAL_S_MINUS_P_S * time_scale))
-    return as_p + math.log(s.strength) + math.log(1 - s.p_probability) - lateness
+def _hides(onset: Onset, p: Onset, s: Onset) -> bool:
+    """Whether a pair straddles a surer earthquake's onset, or begins in its coda."""
+    return p.time_ns < onset.time_ns < s.time_ns or 0 < p.time_ns - onset.time_ns < onset.coda_s * SECOND_NS

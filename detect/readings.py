@@ -1,103 +1,160 @@
-"""Reading an onset off the trace: its exact time, its first motion, and how long its coda lasts."""
+"""Reading a picker's candidates off the traces: exact time, first motion, size, and how long the coda lasts."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from daq.arrays import Floats
-from daq.blocks import Block
+from daq.arrays import Floats, Integers, Singles, kernel
+from daq.blocks import Component
+from daq.sensors import Sensors
 from daq.times import nanoseconds
+from detect.bands import CELL_S, WIDE
+from detect.detection import Onset
 from detect.filters import band_passed
+from detect.picker import Candidate
+from detect.record import Record, Trace
+from detect.wood_anderson import WoodAnderson
 
-# At a time scale of one.
-_SETTLE_S, _LOOK_BACK_S, _LOOK_AHEAD_S = 3.0, 1.0, 0.35
-_PEAK_WITHIN_S = 1.0
-_BEST_UNCERTAINTY_S, _WEAK_UNCERTAINTY_S = 0.02, 0.15
-_PLAUSIBLE_AIC = 8.0
-_CLEAR_FIRST_MOTION = 4.0  # times the rms before it
 # In cells.
-_CODA_SMOOTHING, _NOISE_CELLS = 40, 600
+_BEFORE, _AFTER, _PEAK_WITHIN, _CODA_SMOOTHING = 25, 12, 25, 50
+_CODA_BANDS = 2, 5  # from 4 to 32 Hz, clear of the microseism
 _CODA_END = 2.0  # times the noise's energy: the coda is then as large as the noise
+# The first motion is read at a time scale of one in this band, over these seconds about the onset.
+_MOTION_HZ, _SETTLE_S, _QUIET_S, _SWING_S = (1.5, 0.0), 2.0, 0.6, 0.25
+_CLEAR_FIRST_MOTION = 4.0  # times the rms before it
+_SHARP, _LIKELY = 3.0, 0.3  # the least rise and probability of an onset that is read sample by sample
+_NEAR_CELLS = 1.5  # how far that may move it
+_RISE, _LOUDNESS, _PEAK, _CODA, _ENDED = range(5)
 
 
-@dataclass(frozen=True, slots=True)
-class Reading:
-    time_ns: int
-    uncertainty_s: float
-    signal_to_noise: float
-    polarity: int
-    amplitude: float
+def read_onsets(record: Record, candidates: Iterable[Candidate], sensors: Sensors) -> list[Onset]:
+    """In order of time. A candidate where no channel has data is left out."""
+    candidates = sorted(candidates, key=lambda candidate: candidate.time_ns)
+    if not candidates:
+        return []
+    traces, grid = record.traces, record.grid
+    cells = np.array([grid.cell(candidate.time_ns) for candidate in candidates])
+    measures = np.array([_measures(trace.energies, trace.ratios, cells) for trace in traces])
+    is_s = np.array([candidate.s_probability > candidate.p_probability for candidate in candidates])
+    for_p = _clearest(traces, measures, Component.VERTICAL)
+    chosen = np.where(is_s, _clearest(traces, measures, Component.HORIZONTAL), for_p).tolist()
+    seismograph, onsets = WoodAnderson(record.blocks, sensors), []
+    ends_ns = [*(candidate.time_ns for candidate in candidates[1:]), grid.time_ns(grid.cells)]
+    for k, (candidate, end_ns) in enumerate(zip(candidates, ends_ns, strict=True)):
+        trace, (rise, loudness, peak, _, _) = traces[chosen[k]], measures[chosen[k], k].tolist()
+        if not loudness:
+            continue
+        channel, time_ns, polarity = trace.stream.channel, candidate.time_ns, 0
+        if candidate.p_probability >= _LIKELY and rise >= _SHARP and not trace.is_level:
+            time_ns, polarity = _sharpened(trace, time_ns, record.time_scale)
+        if channel.component is not Component.VERTICAL:
+            polarity = 0
+        coda_s = float(measures[for_p[k], k, _CODA]) * CELL_S * record.time_scale
+        peak_nm = seismograph.peak_nm(time_ns, min(end_ns, time_ns + nanoseconds(coda_s)))
+        onsets.append(
+            Onset(
+                channel.site,
+                channel.location,
+                channel.code,
+                time_ns,
+                max(round(candidate.uncertainty_s, 6), 1e-6),
+                round(candidate.p_probability, 3),
+                round(candidate.s_probability, 3),
+                _rounded(loudness),
+                -polarity if polarity and sensors.find(channel, time_ns).downward else polarity,
+                _rounded(peak),
+                round(coda_s, 4),
+                bool(measures[for_p[k], k, _ENDED]),
+                _rounded(peak_nm) if peak_nm and peak_nm < math.inf else None,
+                peak_nm == math.inf,
+            )
+        )
+    return onsets
 
 
-def read_onset(blocks: list[Block], near_ns: int, band_hz: tuple[float, float], time_scale: float) -> Reading | None:
-    """Where the variance of one sensor's components changes, by Akaike's criterion, close to a rough time."""
-    start_ns, end_ns = (near_ns + nanoseconds(s * time_scale) for s in (-_SETTLE_S, _LOOK_AHEAD_S + _PEAK_WITHIN_S))
-    pieces = [block.between(start_ns, end_ns) for block in blocks]
-    lead = max(pieces, key=len)
-    alike = [piece for piece in pieces if len(piece) == len(lead)]
-    first = lead.index(near_ns - nanoseconds(_LOOK_BACK_S * time_scale))
-    stop = lead.index(near_ns + nanoseconds(_LOOK_AHEAD_S * time_scale))
-    if stop - first < 12:
-        return None
-    traces = np.array([band_passed(piece.samples, *band_hz, piece.rate_hz) for piece in alike])
-    energy = np.sum(traces[:, first:stop] ** 2, axis=0)
-    if not energy[:3].any() or not energy[-3:].any():
-        return None
-    split, spread = _change_point(energy)
-    onset = first + split
-    after = traces[:, onset : onset + max(round(_PEAK_WITHIN_S * time_scale * lead.rate_hz), 1)]
-    noise = float(np.sqrt(np.mean(traces[:, first:onset] ** 2)))
-    signal_to_noise = float(np.sqrt(np.mean(after[:, : max(after.shape[1] // 2, 1)] ** 2))) / noise
-    by_clarity_s = time_scale * (_BEST_UNCERTAINTY_S + _WEAK_UNCERTAINTY_S / max(signal_to_noise, 1))
-    return Reading(
-        lead.time_ns(onset - 0.5),
-        float(np.hypot(by_clarity_s, spread / lead.rate_hz)),
-        signal_to_noise,
-        _first_motion(after[0], noise),
-        float(np.abs(after).max()),
-    )
+def noise_of(record: Record) -> float:
+    """The rms of the first vertical's quiet stretches, in counts."""
+    trace = min(record.traces, key=lambda trace: trace.stream.channel.component is not Component.VERTICAL)
+    known = trace.ratios[:, WIDE] > 0
+    return _rounded(math.sqrt((trace.energies[known, WIDE] / trace.ratios[known, WIDE]).min())) if known.any() else 0.0
 
 
-def _change_point(energy: Floats) -> tuple[int, float]:
-    """The first sample of the louder part, and the rms distance from it of the other plausible ones."""
-    splits = np.arange(3, len(energy) - 2)
-    before = np.cumsum(energy)[splits - 1] / splits
-    after = np.cumsum(energy[::-1])[::-1][splits] / (len(energy) - splits)
-    after = np.maximum(after, before)  # a fall is no onset
-    aic = splits * np.log(before) + (len(energy) - splits) * np.log(after)
-    best = int(splits[np.argmin(aic)])
-    plausible = splits[aic < aic.min() + _PLAUSIBLE_AIC]
-    return best, float(np.sqrt(np.mean((plausible - best) ** 2)))
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")
 
 
-def _first_motion(trace: Floats, noise: float) -> int:
-    """The sign of the first swing, if that swing stands clear of the noise."""
-    moving = np.flatnonzero(np.abs(trace) > _CLEAR_FIRST_MOTION / 2 * noise)
-    if not len(moving):
-        return 0
-    rest = trace[moving[0] :] * np.sign(trace[moving[0]])
-    swing = rest[: int(np.argmax(np.append(rest, -1) < 0))]
-    return int(np.sign(trace[moving[0]])) if swing.max() > _CLEAR_FIRST_MOTION * noise else 0
+def _clearest(traces: list[Trace], measures: Floats, component: Component) -> Integers:
+    """For each candidate, the trace on which it rises most. Other components serve only where this one is dead."""
+    favour = np.array([[1.0 if trace.stream.channel.component is component else 0.01] for trace in traces])
+    clearest: Integers = np.argmax(favour * measures[:, :, _RISE], axis=0)
+    return clearest
 
 
-class Envelope:
-    """A stream's smoothed energy, cell by cell, for noise levels and codas."""
+@kernel
+def _measures(energies: Floats, ratios: Singles, cells: Integers) -> Floats:
+    """For each cell: the rise in amplitude, the peak over the noise and in counts, and the coda's cells and end."""
+    out, count = np.zeros((len(cells), 5)), len(energies)
+    for k, cell in enumerate(cells):
+        if not 0 <= cell < count or ratios[cell, WIDE] == 0:
+            continue
+        noise = 0.0
+        for band in range(energies.shape[1]):
+            if ratios[cell, band] > 0:
+                before, after = ratios[max(cell - _BEFORE, 0) : cell, band], ratios[cell : cell + _AFTER, band]
+                level = after.sum() / len(after)
+                if band > 0:  # the lowest wavers too much
+                    out[k, _RISE] = max(out[k, _RISE], math.sqrt(level / max(before.sum() / _BEFORE, 1)))
+                    out[k, _LOUDNESS] = max(out[k, _LOUDNESS], math.sqrt(level))
+                if _CODA_BANDS[0] <= band < _CODA_BANDS[1]:
+                    noise += energies[cell, band] / ratios[cell, band]
+        for later in range(cell, min(cell + _PEAK_WITHIN, count)):
+            out[k, _PEAK] = max(out[k, _PEAK], math.sqrt(2 * energies[later, WIDE]))
+        end, step = cell, _CODA_SMOOTHING // 5
+        while end + _CODA_SMOOTHING <= count and energies[end + _CODA_SMOOTHING - 1, WIDE] > 0:
+            total = 0.0
+            for later in range(end, end + _CODA_SMOOTHING):
+                for band in range(_CODA_BANDS[0], _CODA_BANDS[1]):
+                    total += energies[later, band]
+            if total <= _CODA_END * noise * _CODA_SMOOTHING:
+                out[k, _ENDED] = 1
+                break
+            end += step
+        out[k, _CODA] = end - cell + _CODA_SMOOTHING // 2
+    return out
 
-    def __init__(self, energy: Floats) -> None:
-        windows = sliding_window_view(np.pad(energy, (0, _CODA_SMOOTHING - 1)), _CODA_SMOOTHING)
-        # The mean of the cells from each one on; zero where some of them have no data.
-        self._ahead = np.where(windows.min(axis=1) > 0, windows.mean(axis=1), 0)
 
-    def noise(self, cell: int | None = None) -> float:
-        """The energy of the quiet stretches before a cell, or anywhere. Zero if there is no data."""
-        stop = len(self._ahead) if cell is None else max(cell - _CODA_SMOOTHING + 1, 0)
-        levels = self._ahead[0 if cell is None else max(stop - _NOISE_CELLS, 0) : stop]
-        levels = levels[levels > 0]
-        return float(np.partition(levels, len(levels) // 4)[len(levels) // 4]) if len(levels) else 0.0
+def _sharpened(trace: Trace, time_ns: int, time_scale: float) -> tuple[int, int]:
+    """The time to a sample, and the sign of the first swing."""
+    spans_ns = (time_ns + nanoseconds(s * time_scale) for s in (-_SETTLE_S, -_QUIET_S, _SWING_S))
+    block = next((block for block in trace.blocks if block.start_ns <= time_ns < block.end_ns), trace.blocks[0])
+    settle, first, stop = map(block.index, spans_ns)
+    near, reach = block.position(time_ns) - first, _NEAR_CELLS * CELL_S * time_scale * block.rate_hz
+    if not reach + 4 < near < stop - first - reach - 2:
+        return time_ns, 0
+    samples = band_passed(block.samples[settle:stop], _MOTION_HZ[0] / time_scale, _MOTION_HZ[1], block.rate_hz)
+    onset, polarity = _first_swing(samples[first - settle :], math.ceil(near - reach), math.floor(near + reach) + 1)
+    return (block.time_ns(first + onset - 0.5), polarity) if onset else (time_ns, 0)
 
-    def coda(self, cell: int) -> tuple[int, bool]:
-        """How many cells pass until the energy is back near the noise, and whether the data lasted that long."""
-        quiet = self._ahead[cell:] <= _CODA_END * self.noise(cell)
-        end = int(np.argmax(quiet))
-        return end + _CODA_SMOOTHING // 2, bool(self._ahead[cell + end] > 0)
+
+@kernel
+def _first_swing(samples: Floats, earliest: int, latest: int) -> tuple[int, int]:
+    """Where the variance steps, by Akaike's criterion, and the sign of the swing there; zeros if either is unclear."""
+    count, onset, least, noise = len(samples), 0, math.inf, 0.0
+    for split in range(earliest - 1, latest + 2):
+        before = after = 0.0
+        for i in range(count):
+            before, after = (before + samples[i] ** 2, after) if i < split else (before, after + samples[i] ** 2)
+        before, after = before / split, after / (count - split)
+        aic = split * math.log(before) + (count - split) * math.log(after) if 0 < before < after else math.inf
+        if aic < least:
+            onset, least, noise = split, aic, math.sqrt(before)
+    if not earliest <= onset <= latest:
+        return 0, 0
+    i = onset
+    while i < count and abs(samples[i]) < _CLEAR_FIRST_MOTION / 2 * noise:
+        i += 1
+    sign, peak = 1 if i < count and samples[i] > 0 else -1, 0.0
+    while i < count and samples[i] * sign > 0:
+        peak, i = max(peak, samples[i] * sign), i + 1
+    return onset, sign if peak > _CLEAR_FIRST_MOTION * noise else 0

@@ -1,5 +1,6 @@
 """The detector's settings, and the defaults that follow from an array's size and sample rate."""
 
+import math
 from dataclasses import dataclass, replace
 
 from daq.errors import InputError
@@ -31,6 +32,11 @@ class TriggerSettings:
             cause = f"lowpass_hz ({self.lowpass_hz:g}) is not above highpass_hz ({self.highpass_hz:g})"
             raise InputError(cause, "Widen the band.")
 
+    def with_on(self, on: float) -> "TriggerSettings":
+        """With `off` as far from one, on a logarithmic scale, in proportion. At one or below it would never be met."""
+        share = math.log(self.off) / math.log(self.on)
+        return self if on == self.on else replace(self, on=on, off=round(on**share, 4))
+
 
 @dataclass(frozen=True, slots=True)
 class WindowSettings:
@@ -45,7 +51,8 @@ class WindowSettings:
 @dataclass(frozen=True, slots=True)
 class PickerSettings:
     time_scale: float  # multiplies the picker's windows and divides its frequencies
-    threshold: float
+    threshold: float  # the least probability of an onset that is kept
+    plugin: str | None = None  # `module:name` of another picker
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,10 +86,10 @@ def default_settings(
         sta_s=0.4 * scale,
         lta_s=15 * scale,
         triggered_lta_s=150 * scale,
-        on=2.2,
-        off=1.4,
+        on=1.8,
+        off=1.3,
         hold_s=1.5 * scale,
-        min_duration_s=0.5 * scale,
+        min_duration_s=0.2 * scale,
         warm_up_s=3 * scale,
     )
     window = WindowSettings(
@@ -93,7 +100,7 @@ def default_settings(
         longest_s=max(300 * scale, 6 * crossing_s),
         overlap_s=max(60 * scale, 1.5 * crossing_s),
     )
-    return DetectorSettings(trigger, window, PickerSettings(scale, threshold=6.0))
+    return DetectorSettings(trigger, window, PickerSettings(scale, threshold=0.03))
 
 
 def cassette_preset(settings: DetectorSettings) -> DetectorSettings:

@@ -1,108 +1,84 @@
-"""Association: which of a detection's onsets belong together, and as which phases.
+"""Association: which of a detection's onsets belong together, and as which phases."""
 
-Every strong onset proposes the best source that it could have come from. The best proposal of all becomes an
-earthquake and takes its onsets; proposals that lose onsets by that look again among those that are left.
-"""
-
-import heapq
-import math
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from daq.arrays import Floats
 from daq.leaps import elapsed_ns
-from daq.times import SECOND_NS
-from detect.detection import Detection, Onset
-from locate.event import Phase
+from daq.times import SECOND_NS, nanoseconds
+from detect.detection import Detection, Onset, Phase
+from locate.contest import Claim, Contest
+from locate.event import Pick
 from locate.locator import Locator
-from locate.search import ACROSS, DOWN, Scene, scratch_for, search
+from locate.search import Rules, Scene, slots
 from locate.settings import AssociationSettings
-from locate.volume import lattice
+from locate.sources import DISTANT_P, DISTANT_S, EARTHQUAKE, SHOT
+from locate.volume import survey
+from locate.wake import SEA_FLOOR_KM, doubt_wake
 
-_CELLS = lattice(ACROSS, DOWN)
-# All at a time scale of one.
-_FLOOR_S = 0.1
-_BUSY_WITHIN_S = 30.0
+_RULES = Rules()
+# Seconds are at a time scale of one.
+_FLOOR_S = 0.1, 0.17  # the least timing error to expect of the model, for P and S
+_SEDIMENT_FLOOR_S = 0.2, 0.6  # the same on the sea floor, at a station whose delays are not known
+_BUSY_WITHIN_S = 30.0  # over which a station's rate of onsets is counted
+_USUAL_WAIT_S = 20.0
 _WARM_UP_S = 2.0
-# In ordinary noise an onset of this strength turns up at this rate, and stronger ones fall off with its square.
-_WEAK_STRENGTH, _WEAK_RATE_HZ = 6.0, 0.1
-_ANCHOR_STRENGTH = 9.0
+_UNSEEN = 0.5  # is added to that count of onsets
+_MISTAKEN = 0.03  # the chance that the picker calls a P an S, or an S a P, however sure it is
+_ANCHOR = 0.5  # the least probability of an onset that may propose a source
 
 
 @dataclass(frozen=True, slots=True)
 class Group:
-    """The onsets of one earthquake."""
+    """The onsets of one source."""
 
+    kind: int
     members: tuple[tuple[Onset, Phase], ...]
-    score: float
+    origin_ns: int
+    place_km: tuple[float, float]  # north and east, of an earthquake or a shot
+    s_travel_s: Mapping[str, float]  # by site, as predicted
+
+    @property
+    def first_ns(self) -> int:
+        return min(onset.time_ns for onset, _ in self.members)
+
+    @property
+    def picks(self) -> list[Pick]:
+        return [Pick.of(onset, phase) for onset, phase in self.members]
+
+    def joined(self, later: "Group") -> "Group":
+        """As one earthquake, whose S waves were found apart. Their times, not the search's, then say when S came."""
+        members = self.members + later.members
+        last_ns = {onset.site: onset.time_ns for onset, _ in sorted(members, key=lambda member: member[0].time_ns)}
+        travel_s = {site: (time_ns - self.origin_ns) / SECOND_NS for site, time_ns in last_ns.items()}
+        return Group(EARTHQUAKE, members, self.origin_ns, self.place_km, travel_s)
 
 
 def associate(detection: Detection, locator: Locator, settings: AssociationSettings) -> list[Group]:
-    """The earthquakes in a detection, the clearest first. Stations that the locator does not know are ignored."""
+    """The sources in a detection, the clearest first. Stations that the locator does not know are ignored."""
     onsets, scene = _scene(detection, locator)
-    min_score = _beyond_chance(len(set(scene.working_s[:, 0]))) if settings.min_score is None else settings.min_score
+    tables = locator.volume.tables
     anchors = {
-        k: int(onset.p_probability < 0.35) for k, onset in enumerate(onsets) if onset.strength >= _ANCHOR_STRENGTH
+        k: int(onsets[k].s_probability > onsets[k].p_probability)
+        for k in np.argsort(-scene.odds.max(axis=1), kind="stable").tolist()
+        if onsets[k].probability >= _ANCHOR
     }
-    return [
-        Group(tuple((onsets[index], "S" if phase else "P") for index, phase in members), score)
-        for members, score in groups_in(scene, anchors, locator, settings, min_score)
-    ]
+    rivals = [DISTANT_P, DISTANT_S, *([SHOT] if (tables.places_km[:, 2] > SEA_FLOOR_KM).sum() > 1 else [])]
 
+    def group_of(claim: Claim) -> Group:
+        members: list[tuple[Onset, Phase]] = [(onsets[k], "S" if wave else "P") for k, wave in claim.members]
+        origin_s = float(claim.source[3])
+        travel_s = {onsets[k].site: float(claim.due_s[scene.station[k], 1]) - origin_s for k, _ in claim.members}
+        north, east, _ = survey(tables, claim.source[None, :3].copy())[0][0].tolist()
+        return Group(claim.kind, tuple(members), detection.start_ns + nanoseconds(origin_s), (north, east), travel_s)
 
-def groups_in(
-    scene: Scene,
-    anchors: Mapping[int, int],
-    locator: Locator,
-    settings: AssociationSettings,
-    min_score: float,
-    enough_votes: float = math.inf,
-) -> Iterator[tuple[list[tuple[int, int]], float]]:
-    """Each earthquake's onsets and their phases, and its score. `anchors` gives the phase of those that may propose.
-
-    An anchor that so many proposals have claimed already would likely repeat them, and waits until they are settled.
-    """
-    tables, work = locator.volume.tables, scratch_for(len(locator.stations))
-    queue: list[tuple[float, int, list[tuple[int, int]]]] = []
-    votes = Counter[int]()
-
-    def propose(anchor: int) -> None:
-        evidence, _ = search(tables, scene, anchor, anchors[anchor], _CELLS, work)
-        claimed = work.matches >= 0
-        enough = claimed.sum() >= settings.min_picks and claimed.any(axis=1).sum() >= settings.min_stations
-        if enough and evidence >= min_score:
-            members = list(zip(work.matches[claimed].tolist(), np.nonzero(claimed)[1].tolist(), strict=True))
-            heapq.heappush(queue, (-evidence, anchor, members))
-            votes.update(index for index, _ in members)
-
-    waiting = list(anchors)
-    while waiting:
-        votes.clear()
-        due, waiting = waiting, []
-        for anchor in due:
-            if votes[anchor] >= enough_votes:
-                waiting.append(anchor)
-            elif scene.free[anchor]:
-                propose(anchor)
-        while queue:
-            cost, anchor, members = heapq.heappop(queue)
-            claimed = [index for index, _ in members]
-            if scene.free[claimed].all():
-                scene.free[claimed] = False
-                yield members, -cost
-            elif scene.free[anchor]:
-                propose(anchor)
-
-
-def _beyond_chance(stations: int) -> float:
-    """The score that chance seldom reaches. The search tries so many sources that this is far above zero.
-
-    It is set from real arrays whose stations were shifted in time, so that no earthquake lined up.
-    """
-    return min(1 + 10 * math.log(max(stations, 3)), 24)
+    groups = []
+    for claim in Contest(tables, scene, settings, _USUAL_WAIT_S * detection.time_scale, rivals).winners(anchors):
+        groups.append(group_of(claim))
+        doubt_wake(scene, claim, tables.places_km[:, 2], locator.conversions_s)
+    return groups
 
 
 def _scene(detection: Detection, locator: Locator) -> tuple[list[Onset], Scene]:
@@ -114,12 +90,13 @@ def _scene(detection: Detection, locator: Locator) -> tuple[list[Onset], Scene]:
     onsets = sorted((o for o in detection.onsets if o.site in numbers), key=lambda o: (numbers[o.site], o.time_ns))
     scale, length_s = detection.time_scale, (detection.end_ns - detection.start_ns) / SECOND_NS
     stations = np.array([numbers[onset.site] for onset in onsets], np.int64)
-    first = np.searchsorted(stations, np.arange(len(locator.stations) + 1))
     times_s = np.array([elapsed_ns(detection.start_ns, onset.time_ns) / SECOND_NS for onset in onsets])
-    strengths, p_probability = np.array([o.strength for o in onsets]), np.array([o.p_probability for o in onsets])
-    rates_hz = np.empty(len(onsets))
-    for own in map(slice, first[:-1], first[1:]):
-        rates_hz[own] = _chance_rates_hz(times_s[own], strengths[own], scale)
+    chances = np.array([(o.p_probability, o.s_probability) for o in onsets]).reshape(-1, 2)
+    chances += _MISTAKEN * chances[:, ::-1]
+    odds = np.empty((len(onsets), 2))
+    for number in numbers.values():
+        own = stations == number
+        odds[own] = _odds(times_s[own], chances[own], _BUSY_WITHIN_S * scale)
     working = [
         (
             numbers[state.site],
@@ -130,23 +107,26 @@ def _scene(detection: Detection, locator: Locator) -> tuple[list[Onset], Scene]:
         if state.site in numbers
         for start, end in state.working_ns
     ]
-    tables = locator.volume.tables
+    floors_s = [
+        _SEDIMENT_FLOOR_S if station.depth_km > SEA_FLOOR_KM and not station.s_delay_s else _FLOOR_S
+        for station in locator.volume.stations
+    ]
     return onsets, Scene(
-        first,
+        *slots(stations, times_s, len(locator.stations)),
         stations,
         times_s,
         np.array([onset.uncertainty_s**2 for onset in onsets]),
-        np.column_stack([2 * p_probability / rates_hz, 2 * (1 - p_probability) / rates_hz]),
+        odds,
         np.ones(len(onsets), np.bool_),
         np.array(working, np.float64).reshape(-1, 3),
-        _FLOOR_S * scale,
-        1 / locator.model.speed_km_s("P", tables.top_km + tables.thickness_km / 8),
+        scale * np.array(floors_s),
+        1 / locator.typical_speed_km_s,
+        _RULES,
     )
 
 
-def _chance_rates_hz(times_s: Floats, strengths: Floats, scale: float) -> Floats:
-    """How often one station has an onset at least as strong as each of these, around that time."""
-    near = np.abs(times_s[:, None] - times_s) <= _BUSY_WITHIN_S * scale
-    seen_hz = (near & (strengths >= strengths[:, None])).sum(axis=1) / (2 * _BUSY_WITHIN_S * scale)
-    rates_hz: Floats = np.maximum(seen_hz, _WEAK_RATE_HZ / scale * (_WEAK_STRENGTH / np.maximum(strengths, 1)) ** 2)
-    return rates_hz
+def _odds(times_s: Floats, chances: Floats, within_s: float) -> Floats:
+    """For one station's onsets: each phase's probability, over the rate at which that phase is picked near then."""
+    near = np.abs(times_s[:, None] - times_s) <= within_s
+    odds: Floats = chances * 2 * within_s / (near @ chances + _UNSEEN)
+    return odds

@@ -2,15 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from daq.errors import SeisdeckError
-from detect.detection import Onset
+from detect.detection import Onset, Phase
 
 USED_WEIGHT = 0.25  # a pick with less is set aside
-Phase = Literal["P", "S"]
 
 
 class NotLocatedError(SeisdeckError):
@@ -28,6 +27,8 @@ class Pick:
     polarity: int = 0
     duration_s: float | None = None  # from the station's first pick to the end of the coda
     doubtful_time: bool = False
+    duration_cut_short: bool = False  # so that it is a lower bound
+    wood_anderson_nm: float | None = None  # the station's peak amplitude, for local magnitude
 
     @classmethod
     def of(cls, onset: Onset, phase: Phase) -> "Pick":

@@ -1,26 +1,24 @@
 """Sorting a bare list of picks, such as a neural picker's, into earthquakes."""
 
-import math
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
 import numpy as np
 
 from daq.arrays import Floats
 from daq.leaps import elapsed_ns
 from daq.times import SECOND_NS, time_label
-from locate.association import groups_in
-from locate.event import Event, Pick
+from locate.contest import Contest
+from locate.event import Pick
 from locate.locator import Locator
-from locate.search import Scene
+from locate.rejoining import rejoined
+from locate.search import Rules, Scene, slots
 from locate.settings import AssociationSettings
 
-_FLOOR_S = 0.15  # the least timing error to expect of the model, at a time scale of one
+_FLOOR_S = 0.15, 0.26  # the least timing error to expect of the model for P and S, at a time scale of one
+_USUAL_WAIT = 100  # crossing times
 _BUSY_WITHIN = 10  # crossing times, over which a station's rate of picks is counted
 _WORKING_WITHIN_S = 6 * 3600  # a station with no pick this near is taken to be off
 _WINDOW = 6  # crossing times
-_ENOUGH_VOTES = 3
-_MOSTLY, _REJOINED_WITHIN = 0.8, 3  # a share of the picks, and a number of events
 
 
 def associate_picks(
@@ -33,7 +31,7 @@ def associate_picks(
     stations = np.array([numbers[locator.station(pick.site).site] for pick in picks], np.int64)
     times_s = np.array([elapsed_ns(picks[0].time_ns, pick.time_ns) / SECOND_NS for pick in picks])
     late = np.array([pick.phase == "S" for pick in picks])
-    speed_km_s = locator.model.speed_km_s("P", volume.tables.top_km + volume.tables.thickness_km / 8)
+    speed_km_s = locator.typical_speed_km_s
     crossing_s, scale = 3 * volume.aperture_km / speed_km_s + 1, min(max(volume.aperture_km / 50, 0.4), 1)
     rates_hz, own_times_s = np.empty(len(picks)), [times_s[stations == number] for number in range(len(numbers))]
     for number, own in enumerate(own_times_s):
@@ -55,51 +53,29 @@ def associate_picks(
             if np.searchsorted(own, start_s - _WORKING_WITHIN_S) < np.searchsorted(own, start_s + _WORKING_WITHIN_S)
         ]
         scene = Scene(
-            np.searchsorted(stations[at], np.arange(len(numbers) + 1)),
+            *slots(stations[at], times_s[at] - start_s, len(numbers)),
             stations[at],
             times_s[at] - start_s,
             variances_s2[at],
             odds[at],
             free[at],
             np.array(working, np.float64),
-            _FLOOR_S * scale,
+            scale * np.tile(_FLOOR_S, (len(numbers), 1)),
             1 / speed_km_s,
+            Rules(),
         )
-        # Chance finds more sources to fit among more stations.
-        min_score = 8 + 3 * math.log(len(working)) if settings.min_score is None else settings.min_score
         anchors = {k: int(late[index]) for k, index in enumerate(at.tolist())}
-        for members, _ in groups_in(scene, anchors, locator, settings, min_score, _ENOUGH_VOTES):
-            indices = [int(at[k]) for k, _ in members]
+        for claim in Contest(volume.tables, scene, settings, _USUAL_WAIT * crossing_s, ()).winners(anchors):
+            indices = [int(at[k]) for k, _ in claim.members]
             if min(indices) < owned:
                 free[indices] = False
                 name = time_label(picks[min(indices)].time_ns)
                 while name in events:
                     name += "b"
                 events[name] = [picks[index] for index in indices]
-    return _rejoined(dict(sorted(events.items())), locator)
-
-
-def _rejoined(events: dict[str, list[Pick]], locator: Locator) -> dict[str, list[Pick]]:
-    """An earthquake too deep or far for the search comes out as two: its P waves, and its S waves."""
-    joined: dict[str, list[Pick]] = {}
-    for name, picks in events.items():
-        if sum(pick.phase == "S" for pick in picks) < _MOSTLY * len(picks):
-            joined[name] = picks
-            continue
-        unions = {key: joined[key] + picks for key in islice(reversed(joined), _REJOINED_WITHIN)}
-        fits = {
-            key: event.rms_s
-            for key, event in locator.locate_all(unions).items()
-            if isinstance(event, Event)
-            and len(event.used_arrivals) > _MOSTLY * len(unions[key])
-            and "poor_fit" not in event.flags
-        }
-        if fits:
-            key = min(fits, key=fits.__getitem__)
-            joined[key] = unions[key]
-        else:
-            joined[name] = picks
-    return joined
+    names = sorted(events)
+    sources = rejoined([events[name] for name in names], locator)
+    return {names[parts[0]]: [pick for k in parts for pick in events[names[k]]] for parts in sources}
 
 
 def _windows(times_s: Floats, crossing_s: float) -> Iterator[tuple[int, int, int]]:

@@ -1,21 +1,29 @@
-"""The whole location stage: a detection in, its earthquakes out."""
+"""The whole location stage: a detection in; its earthquakes, near and far, and its shots out."""
 
-from collections import defaultdict
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
+from functools import reduce
 
-from daq.times import SECOND_NS, time_label
-from detect.detection import Detection, Onset
+from daq.times import time_label
+from detect.detection import Detection
 from locate.association import Group, associate
 from locate.event import Event, NotLocatedError, Pick
 from locate.locator import Locator
-from locate.magnitude import with_duration_magnitude
+from locate.magnitude import with_magnitude
+from locate.others import Distant, Shot, distant_of, first_fronts
+from locate.rejoining import rejoined
 from locate.settings import AssociationSettings, MagnitudeSettings
+from locate.sizes import measured_picks
+from locate.sources import EARTHQUAKE, SHOT
+
+_DISTANT_BEYOND = 3.0  # times the radius of the volume that is searched
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
     events: tuple[Event, ...]
     reason: str = ""  # why there are none
+    others: tuple[Distant | Shot, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,51 +38,48 @@ class Interpreter:
         known = {onset.site for onset in detection.onsets if self.locator.stations.find(onset.site)}
         if len(known) < self.association.min_stations:
             return Outcome((), f"onsets at fewer than {self.association.min_stations} known stations")
-        groups = associate(detection, self.locator, self.association)
-        events: dict[str, Event] = {}
-        reason = "only earthquakes that a neighbouring detection reports" if groups else "onsets that fit no one source"
-        for group in groups:
-            first_ns = min(onset.time_ns for onset, _ in group.members)
-            if not detection.owns_from_ns <= first_ns < detection.owns_to_ns:
-                continue
-            name = time_label(first_ns)
-            while name in events:
+        found = sorted(associate(detection, self.locator, self.association), key=lambda group: group.first_ns)
+        groups = self._rejoined([group for group in found if group.kind != SHOT])
+
+        def owned(time_ns: int) -> bool:
+            return detection.owns_from_ns <= time_ns < detection.owns_to_ns
+
+        near: dict[str, list[Pick]] = {}
+        for group in (group for group in groups if group.kind == EARTHQUAKE and owned(group.first_ns)):
+            name = time_label(group.first_ns)
+            while name in near:
                 name += "b"
-            try:
-                events[name] = self._event(name, group, groups)
-            except NotLocatedError as error:
-                reason = str(error)
-        return Outcome(tuple(sorted(events.values(), key=lambda event: event.time_ns)), "" if events else reason)
+            near[name] = measured_picks(group, groups, detection)
+        events, far, failures = [], [group.picks for group in groups if group.kind != EARTHQUAKE], []
+        for name, event in self.locator.locate_all(near).items():
+            if isinstance(event, NotLocatedError):
+                failures.append(str(event))
+            elif self._is_distant(event):
+                far.append(near[name])
+            else:
+                events.append(with_magnitude(event, self.locator.stations, self.magnitude))
+        fronts = first_fronts([distant_of(picks, self.locator) for picks in far], detection.time_scale)
+        others: list[Distant | Shot] = [front for front in fronts if owned(front.time_ns)]
+        others += [self._shot(group) for group in found if group.kind == SHOT and owned(group.first_ns)]
+        reason = "" if events else failures[0] if failures else _reason(others, bool(found))
+        return Outcome(tuple(sorted(events, key=lambda event: event.time_ns)), reason, tuple(others))
 
-    def _event(self, name: str, group: Group, groups: list[Group]) -> Event:
-        durations, complete = _durations_s(group, groups)
-        picks = [
-            replace(Pick.of(onset, phase), duration_s=durations.get(onset.site) if phase == "P" else None)
-            for onset, phase in group.members
-        ]
-        return with_duration_magnitude(self.locator.locate(picks, name), self.magnitude, lower_bound=not complete)
+    def _rejoined(self, groups: list[Group]) -> list[Group]:
+        sources = rejoined([group.picks for group in groups], self.locator)
+        return [reduce(Group.joined, (groups[k] for k in parts)) for parts in sources]
+
+    def _is_distant(self, event: Event) -> bool:
+        volume = self.locator.volume
+        distance_km = math.hypot(*volume.plane.to_km(event.latitude, event.longitude)[0])
+        return distance_km > _DISTANT_BEYOND * volume.tables.radius_km
+
+    def _shot(self, group: Group) -> Shot:
+        place = self.locator.volume.plane.moved(*group.place_km)
+        stations = len({onset.site for onset, _ in group.members})
+        return Shot(time_label(group.first_ns), group.origin_ns, stations, place.latitude, place.longitude)
 
 
-def _durations_s(group: Group, groups: list[Group]) -> tuple[dict[str, float], bool]:
-    """From P to the end of the coda at each station, and whether those ends were seen.
-
-    A coda that starts in the last earthquake's, runs into the next, or outlasts the data gives only a lower bound,
-    which is used if there is no other.
-    """
-    by_site: dict[str, list[Onset]] = defaultdict(list)
-    for onset, _ in group.members:
-        by_site[onset.site].append(onset)
-    seen, cut_short = {}, {}
-    for p in (onset for onset, phase in group.members if phase == "P"):
-        last = max(by_site[p.site], key=lambda onset: onset.time_ns + onset.coda_s * SECOND_NS)
-        duration_s = (last.time_ns - p.time_ns) / SECOND_NS + last.coda_s
-        others = [o for other in groups if other is not group for o, _ in other.members if o.site == p.site]
-        next_s = min(
-            ((o.time_ns - p.time_ns) / SECOND_NS for o in others if o.time_ns > last.time_ns), default=duration_s
-        )
-        masked = any(0 < p.time_ns - o.time_ns < o.coda_s * SECOND_NS for o in others)
-        if last.coda_ended and duration_s <= next_s and not masked:
-            seen[p.site] = round(duration_s, 3)
-        else:
-            cut_short[p.site] = round(min(duration_s, next_s), 3)
-    return (seen, True) if len(seen) >= len(cut_short) / 2 and seen else (cut_short | seen, not cut_short)
+def _reason(others: list[Distant | Shot], any_source: bool) -> str:
+    if others:
+        return "only distant earthquakes" if isinstance(others[0], Distant) else "only shots"
+    return "only sources that a neighbouring detection reports" if any_source else "onsets that fit no one source"

@@ -50,6 +50,7 @@ class Locator:
         self.settings, self.model, self._bathymetry = settings or InversionSettings(), model, bathymetry
         self.stations = with_sediment_delays(stations, model, self.settings)
         self.volume = Volume(list(self.stations), model, self.settings.search_radius_km, self.settings.search_depth_km)
+        self.conversions_s = np.array([station.ps_delay_s for station in stations])
         self._numbers = {station.site: number for number, station in enumerate(self.stations)}
         self._delays_s = np.array([(station.p_delay_s, station.s_delay_s) for station in self.stations])
 
@@ -77,6 +78,11 @@ class Locator:
                     usable[name] = picks
             outcomes |= self._located(usable) if usable else {}
         return {name: outcomes[name] for name in names}
+
+    @cached_property
+    def typical_speed_km_s(self) -> float:
+        """Of P, where the array sees most of its earthquakes."""
+        return self.model.speed_km_s("P", self.volume.tables.top_km + self.volume.tables.thickness_km / 8)
 
     def station(self, site: str) -> Station:
         if station := self.stations.find(site):

@@ -1,12 +1,12 @@
-"""The search for the place and time that best explain a set of onsets.
+"""The search for the source that best explains a set of onsets.
 
 A trial source is scored as a log-likelihood against chance. At each working station, each phase either was picked,
-with some probability, and then lies near its predicted time; or it was not. Against that, an onset of its strength
-turns up by chance at a known rate. So a strong onset at a quiet station counts for much, a weak one at a busy station
-for little, and a silent station counts against. An earthquake's size is unknown, so stations are taken from the nearest
-outwards as far as they do the score good; beyond, silence is free.
+with some probability, and then lies near its predicted time; or it was not. Against that, such an onset turns up by
+chance at a known rate. So a sure onset at a quiet station counts for much, a faint one at a busy station for little,
+and a silent station counts against. An earthquake's size is unknown, so stations are taken from the nearest outwards
+as far as they do the score good; beyond, silence is free.
 
-One onset, the anchor, fixes the origin time of every trial place. Cells of the volume are scored with the timing
+One onset, the anchor, fixes the origin time of every trial source. Cells of the cube are scored with the timing
 loosened to their size, and the best are split again and again.
 """
 
@@ -16,28 +16,48 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.arrays import Floats, Integers, Mask, inner_kernel, kernel
-from locate.volume import Tables, look_up, place_km
+from locate.sources import DISTANT_P, DISTANT_S, EARTHQUAKE, NEVER_S, SHOT, WATER_KM_S, predict, slowness_s_km
+from locate.volume import Tables, place_km
 
 ACROSS, DOWN = 12, 3
-_BEAM, _SPLITS = 6, 5
-_PICKED = (0.7, 0.6)  # the chance that a station within reach yields a P, and an S
-_MODEL_ERROR = (0.015, 0.02)  # as a share of the travel time
-_WIDEST = 3.0  # standard deviations
-_BEYOND_REACH = 0.4  # what a match counts for at a station that should have seen nothing
+_BEAM, _SPLITS = 5, 4
+_WIDEST = 4.0  # standard deviations
+# Real residuals have a long tail. They are taken to follow Student's t with five degrees of freedom.
+_FREEDOM, _DENSITY = 5, 8 / (3 * math.pi)
+
+
+class Rules(NamedTuple):
+    """What is assumed of stations and of the model. Pairs are for P and S."""
+
+    picked: tuple[float, float] = 0.75, 0.7  # the chance of a pick at a station within reach
+    model_error: tuple[float, float] = 0.015, 0.02  # as a share of the travel time
+    deaf: float = 0.2  # the chance that such a station is too noisy to show either
+    beyond: float = 0.4  # what a match counts for at a station that should have seen nothing
+    pair: float = 4.0  # an S after a P has at most the odds of one that comes by chance within so many times S - P
 
 
 class Scene(NamedTuple):
     """A detection's onsets, by station and then by time. Times are seconds from its start."""
 
-    first: Integers  # where each station's onsets begin; one more entry closes the last
+    first: Integers  # by station and slot of time: where its onsets from then on begin; one more row closes the last
+    slot_s: float
     station: Integers
     time_s: Floats
     variance_s2: Floats
     odds: Floats  # for P and S: the likelihood of that phase over the rate of such onsets by chance, in seconds
-    free: Mask  # not yet part of an earthquake
+    free: Mask  # not yet part of a source
     working_s: Floats  # rows of station, start and end
-    floor_s: float  # the least timing error to expect of the model
+    floor_s: Floats  # by station and phase: the least timing error to expect of the model
     slowness: float  # of P, typically, in s/km
+    rules: Rules
+
+
+def slots(stations: Integers, times_s: Floats, count: int) -> tuple[Integers, float]:
+    """A scene's `first` and `slot_s`, for `count` stations. Times must not be negative."""
+    length_s = float(times_s.max(initial=0)) + 1e-3
+    each = 4 * len(times_s) // count + 1
+    keys = stations * each + np.minimum((times_s / length_s * each).astype(np.int64), each - 1)
+    return np.searchsorted(keys, np.arange((count + 1) * each)).reshape(-1, each), length_s / each
 
 
 class Scratch(NamedTuple):
@@ -46,60 +66,67 @@ class Scratch(NamedTuple):
     gains: Floats
     order: Integers
     matches: Integers  # by station and phase: the onset, or -1
+    weights: Floats  # of each match in a fit: its share of belief over its variance
 
 
 def scratch_for(stations: int) -> Scratch:
+    times, weights = np.empty((2, stations, 2))
     matches = np.empty((stations, 2), np.int64)
-    return Scratch(np.empty((stations, 2)), np.empty(stations), np.empty(stations), np.arange(stations), matches)
+    return Scratch(times, np.empty(stations), np.empty(stations), np.arange(stations), matches, weights)
 
 
 @inner_kernel
-def _best_match(scene: Scene, station: int, phase: int, due_s: float, variance: float, taken: int) -> tuple[int, float]:
-    """The onset that best fits a predicted time, and its likelihood ratio."""
-    reach = _WIDEST * math.sqrt(variance) + 2 * scene.floor_s
-    low, high = scene.first[station], scene.first[station + 1]
-    end = high
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if scene.time_s[middle] < due_s - reach else (low, middle)
-    best, ratio = -1, 0.0
-    while low < end and scene.time_s[low] < due_s + reach:
-        if scene.free[low] and low != taken:
-            total = variance + scene.variance_s2[low]
-            fit = scene.odds[low, phase] * math.exp(-0.5 * (scene.time_s[low] - due_s) ** 2 / total)
-            fit /= math.sqrt(2 * math.pi * total)
+def _best_match(
+    scene: Scene, station: int, phase: int, due_s: float, variance: float, taken: int, most_odds: float
+) -> tuple[int, float, float]:
+    """The onset that best fits a predicted time, its likelihood ratio, and its weight. A phase of 2 is either."""
+    reach = _WIDEST * math.sqrt(variance)
+    slot = min(max(int((due_s - reach) / scene.slot_s), 0), scene.first.shape[1] - 1)
+    index, end = scene.first[station, slot], scene.first[station + 1, 0]
+    best, ratio, weight = -1, 0.0, 0.0
+    while index < end and scene.time_s[index] < due_s + reach:
+        if scene.free[index] and index != taken and scene.time_s[index] > due_s - reach:
+            odds = scene.odds[index, phase] if phase < 2 else max(scene.odds[index, 0], scene.odds[index, 1])
+            total = _FREEDOM * (variance + scene.variance_s2[index])
+            nearness = 1 / (total + (scene.time_s[index] - due_s) ** 2)
+            fit = min(odds, most_odds) * _DENSITY * math.sqrt(total) * total * total * nearness**3
             if fit > ratio:
-                best, ratio = low, fit
-        low += 1
-    return best, ratio
+                best, ratio, weight = index, fit, (_FREEDOM + 1) * nearness
+        index += 1
+    return best, ratio, weight
 
 
 @inner_kernel
-def score(tables: Tables, scene: Scene, anchor: int, phase: int, point: Floats, blur_km: float, work: Scratch) -> float:
-    """The evidence for a source at a point of the cube, `blur_km` wide. Leaves the onsets it claims in `work`."""
-    north, east, depth = place_km(tables, point[0], point[1], point[2])
-    look_up(tables, north, east, depth, work.times, work.distances)
-    origin_s = scene.time_s[anchor] - work.times[scene.station[anchor], phase]
-    work.gains[:] = 0.0
-    work.matches[:] = -1
+def _score(scene: Scene, kind: int, origin_s: float, blur_s: float, work: Scratch) -> float:
+    """The evidence for a source with the travel times in `work`, where it leaves the onsets that it claims."""
+    rules = scene.rules
+    for station in range(len(work.gains)):
+        work.gains[station], work.matches[station, 0], work.matches[station, 1] = 0.0, -1, -1
     for row in range(len(scene.working_s)):
-        station = int(scene.working_s[row, 0])
+        station, likelihood = int(scene.working_s[row, 0]), 1.0
         for wave in range(2):
             travel_s = work.times[station, wave]
-            if scene.working_s[row, 1] <= origin_s + travel_s <= scene.working_s[row, 2]:
-                loose = (scene.floor_s**2 + (blur_km * scene.slowness) ** 2) * (3.0 if wave else 1.0)
-                variance = loose + (_MODEL_ERROR[wave] * travel_s) ** 2
-                match, ratio = _best_match(
-                    scene, station, wave, origin_s + travel_s, variance, work.matches[station, 0]
-                )
-                work.gains[station] += math.log(1 - _PICKED[wave] + _PICKED[wave] * ratio)
-                if _PICKED[wave] * ratio > 1 - _PICKED[wave]:
-                    work.matches[station, wave] = match
-    return _within_reach(work)
+            if not scene.working_s[row, 1] <= origin_s + travel_s <= scene.working_s[row, 2]:
+                continue
+            water, p = kind == SHOT and wave == 1, work.matches[station, 0]
+            blur = blur_s * (1 / (WATER_KM_S * scene.slowness) if water else 1.73 if wave else 1.0)
+            variance = scene.floor_s[station, wave] ** 2 + blur**2 + (rules.model_error[wave] * travel_s) ** 2
+            # Whatever made a P at this station would have made an S soon after, so the pair is no double coincidence.
+            most_odds = rules.pair * (travel_s - work.times[station, 0]) if p >= 0 and not water else NEVER_S
+            due_s, picked = origin_s + travel_s, rules.picked[wave]
+            match, ratio, weight = _best_match(scene, station, wave + water, due_s, variance, p, max(most_odds, 1e-9))
+            likelihood *= 1 - picked + picked * ratio
+            if picked * ratio > 1 - picked:
+                work.matches[station, wave] = match
+                work.weights[station, wave] = weight * picked * ratio / (1 - picked + picked * ratio)
+        work.gains[station] += math.log(rules.deaf + (1 - rules.deaf) * likelihood)
+    if kind in (DISTANT_P, DISTANT_S):  # it is as near to one station as to another
+        return float(work.gains.sum())
+    return _within_reach(work, rules.beyond)
 
 
 @inner_kernel
-def _within_reach(work: Scratch) -> float:
+def _within_reach(work: Scratch, beyond: float) -> float:
     order, distances = work.order, work.distances
     for i in range(1, len(order)):  # an insertion sort, as the last point's order is nearly right
         station, k = order[i], i
@@ -109,41 +136,55 @@ def _within_reach(work: Scratch) -> float:
         order[k] = station
     total = 0.0
     for station in order:
-        total += _BEYOND_REACH * max(work.gains[station], 0.0)
+        total += beyond * max(work.gains[station], 0.0)
     best = -math.inf
     for station in order:
-        total += work.gains[station] - _BEYOND_REACH * max(work.gains[station], 0.0)
+        total += work.gains[station] - beyond * max(work.gains[station], 0.0)
         if work.gains[station] != 0:
             best = max(best, total)
     return best
 
 
 @inner_kernel
-def _blur_km(tables: Tables, point: Floats, level: int) -> float:
-    """How far a typical source in a cell lies from its centre."""
-    across, down = 0.5 / ACROSS / 2**level, 0.5 / DOWN / 2**level
+def _blur_s(tables: Tables, scene: Scene, kind: int, point: Floats, level: int) -> float:
+    """By how much the P times of a typical source in a cell differ from those of its centre."""
+    across, down = 0.5 / ACROSS / 2**level, 0.5 / DOWN / 2**level * (kind == EARTHQUAKE)
+    if kind in (DISTANT_P, DISTANT_S):
+        return float(0.5 * across * slowness_s_km(tables, 0) * tables.radius_km)
     a = place_km(tables, point[0] - across, point[1] - across, point[2] - down)
     b = place_km(tables, point[0] + across, point[1] + across, point[2] + down)
-    return 0.2 * math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + 0.3 * (a[2] - b[2]) ** 2)
+    return 0.2 * scene.slowness * math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + 0.3 * (a[2] - b[2]) ** 2)
 
 
 @kernel
-def search(tables: Tables, scene: Scene, anchor: int, phase: int, cells: Floats, work: Scratch) -> tuple[float, Floats]:
-    """The best score of any source that has this onset as this phase, and its point of the cube."""
-    scores = np.empty(max(len(cells), 8 * _BEAM))
+def score(tables: Tables, scene: Scene, kind: int, source: Floats, work: Scratch) -> float:
+    """The evidence for a point of the cube with an origin time. Leaves the onsets that it claims in `work`."""
+    predict(tables, kind, source[0], source[1], source[2], work.times, work.distances)
+    return _score(scene, kind, source[3], 0.0, work)
+
+
+@kernel
+def search(tables: Tables, scene: Scene, kind: int, anchor: int, phase: int, cells: Floats, work: Scratch) -> Floats:
+    """The point and origin time of the best source that has this onset as this phase."""
+    scores, origins_s = np.empty((2, max(len(cells), 8 * _BEAM)))
     for level in range(_SPLITS + 1):
         for n in range(len(cells)):
-            scores[n] = score(tables, scene, anchor, phase, cells[n], _blur_km(tables, cells[n], level), work)
+            predict(tables, kind, cells[n, 0], cells[n, 1], cells[n, 2], work.times, work.distances)
+            origins_s[n] = scene.time_s[anchor] - work.times[scene.station[anchor], phase]
+            scores[n] = _score(scene, kind, origins_s[n], _blur_s(tables, scene, kind, cells[n], level), work)
         if level == _SPLITS:
             break
-        children = np.empty((8 * _BEAM, 3))
+        corners = 4 if kind == SHOT else 8
+        children = np.empty((corners * _BEAM, 3))
         for kept in range(_BEAM):
             parent = np.argmax(scores[: len(cells)])
             scores[parent] = -math.inf
-            for corner in range(8):
+            for corner in range(corners):
                 for axis in range(3):
-                    step = 0.25 / (DOWN if axis == 2 else ACROSS) / 2**level
-                    children[8 * kept + corner, axis] = cells[parent, axis] + (step if corner >> axis & 1 else -step)
+                    step = 0.25 / (ACROSS if axis < 2 else DOWN if kind == EARTHQUAKE else 1) / 2**level
+                    children[corners * kept + corner, axis] = (
+                        cells[parent, axis] + (corner >> axis & 1) * 2 * step - step
+                    )
         cells = children
-    best = cells[np.argmax(scores[: len(cells)])]
-    return score(tables, scene, anchor, phase, best, 0.0, work), best
+    best = np.argmax(scores[: len(cells)])
+    return np.array([cells[best, 0], cells[best, 1], cells[best, 2], origins_s[best]])

@@ -47,12 +47,19 @@ class InversionSettings:
 class AssociationSettings:
     min_stations: int = 3
     min_picks: int = 5
-    min_score: float | None = None  # log-likelihood of an earthquake against chance
+    min_score: float = 0.0  # the logarithm of the odds on a source against chance
 
 
 @dataclass(frozen=True, slots=True)
 class MagnitudeSettings:
-    """Duration magnitude, `a + b log10 D`, with `D` in seconds."""
+    """Duration magnitude is `a + b log10 D`, with `D` in seconds.
+
+    Local magnitude is `log10 A + ml_spreading log10 R + ml_attenuation R + ml_constant`, with `A` in nanometres and `R`
+    in km. The defaults are IASPEI's, which come from southern California.
+    """
 
     a: float = -3.1
     b: float = 3.0
+    ml_spreading: float = 1.11
+    ml_attenuation: float = 0.00189
+    ml_constant: float = -2.09

@@ -10,10 +10,11 @@ from daq.blocks import Channel
 from detect.detection import Detection
 from detect.trigger import Trigger
 from locate.event import Event
+from locate.others import Distant, Shot
 from ops.database import open_database
 
 Span = tuple[int, int]
-_EVENT = TypeAdapter(Event)
+_EVENT, _DISTANT, _SHOT = TypeAdapter(Event), TypeAdapter(Distant), TypeAdapter(Shot)
 _MIGRATIONS = (
     """
     CREATE TABLE triggers (
@@ -41,6 +42,13 @@ _MIGRATIONS = (
     CREATE INDEX events_by_id ON events (id);
     CREATE INDEX events_by_time ON events (time_ns)
     """,
+    """
+    -- Distant earthquakes and shots.
+    CREATE TABLE others (
+        source TEXT NOT NULL, kind TEXT NOT NULL, id TEXT NOT NULL, time_ns INTEGER NOT NULL, body TEXT NOT NULL
+    );
+    CREATE INDEX others_by_source ON others (source)
+    """,
 )
 
 
@@ -54,6 +62,7 @@ class Source:
     end_ns: int
     events: Sequence[Event]
     reason: str
+    others: Sequence[Distant | Shot] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +92,7 @@ class Catalog:
     def forget_events(self, spans: Sequence[Span]) -> None:
         with self._db:
             self._db.executemany("DELETE FROM events WHERE first_pick_ns BETWEEN ? AND ?", spans)
+            self._db.executemany("DELETE FROM others WHERE time_ns BETWEEN ? AND ?", spans)
             self._db.executemany("DELETE FROM sources WHERE end_ns >= ? AND start_ns <= ?", spans)
 
     def add_findings(self, triggers: Iterable[Trigger], detections: Iterable[Detection]) -> None:
@@ -104,6 +114,9 @@ class Catalog:
                 self._db.execute("DELETE FROM events WHERE source = ?", (source.id,))
                 rows = (_event_row(source.id, event) for event in source.events)
                 self._db.executemany("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+                self._db.execute("DELETE FROM others WHERE source = ?", (source.id,))
+                rows = (_other_row(source.id, other) for other in source.others)
+                self._db.executemany("INSERT INTO others VALUES (?, ?, ?, ?, ?)", rows)
 
     def revision(self, source_id: str) -> int:
         """The last revision of a source that was stored, or 0."""
@@ -127,6 +140,16 @@ class Catalog:
             "SELECT body FROM events WHERE rowid IN (SELECT max(rowid) FROM events GROUP BY id) ORDER BY time_ns, id"
         )
         return (_EVENT.validate_json(body) for (body,) in self._db.execute(query))
+
+    def distant(self) -> Iterator[Distant]:
+        return map(_DISTANT.validate_json, self._others("distant"))
+
+    def shots(self) -> Iterator[Shot]:
+        return map(_SHOT.validate_json, self._others("shot"))
+
+    def _others(self, kind: str) -> Iterator[str]:
+        query = "SELECT body, max(rowid) FROM others WHERE kind = ? GROUP BY id ORDER BY time_ns"
+        return (body for body, _ in self._db.execute(query, (kind,)))
 
     def failures(self) -> list[tuple[str, int, str]]:
         """The id, start and reason of every source that gave no event."""
@@ -156,6 +179,11 @@ class Catalog:
             yield Scheduled(
                 name, start_ns, end_ns, stations.splitlines(), onsets, None if reason is None else events, reason or ""
             )
+
+
+def _other_row(source_id: str, other: Distant | Shot) -> tuple[object, ...]:
+    kind, body = ("shot", _SHOT.dump_json(other)) if isinstance(other, Shot) else ("distant", _DISTANT.dump_json(other))
+    return source_id, kind, other.id, other.time_ns, body.decode()
 
 
 def _event_row(source_id: str, event: Event) -> tuple[object, ...]:

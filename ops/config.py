@@ -71,13 +71,14 @@ class CrossReference(_Section):
 
 class Picker(_Section):
     time_scale: Annotated[float, Field(ge=1e-3, le=1e3)] | None = None
-    threshold: _Positive | None = None
+    threshold: Annotated[float, Field(gt=0, le=1)] | None = None
+    plugin: Annotated[str, Field(pattern=r"^.+:\w+$")] | None = None
 
 
 class Association(_Section):
     min_stations: Annotated[int, Field(ge=2)] | None = None
     min_picks: Annotated[int, Field(ge=3)] | None = None
-    min_score: _NotNegative | None = None
+    min_score: Annotated[float, Field(ge=-10, le=1e6)] | None = None
 
 
 class Location(_Section):
@@ -105,6 +106,9 @@ class PriorSection(_Section):
 class Magnitude(_Section):
     a: float | None = None
     b: float | None = None
+    ml_spreading: float | None = None
+    ml_attenuation: float | None = None
+    ml_constant: float | None = None
 
 
 class Mqtt(_Section):
@@ -142,10 +146,8 @@ class Config(_Section):
         if self.trigger.preset == "cassette":
             settings = cassette_preset(settings)
         trigger = self.trigger.given()
-        if "on" in trigger:
-            trigger.setdefault("off", trigger["on"] * settings.trigger.off / settings.trigger.on)
         return DetectorSettings(
-            replace(settings.trigger, **trigger),
+            replace(settings.trigger.with_on(trigger.get("on", settings.trigger.on)), **trigger),
             replace(settings.window, **self.cross_reference.given()),
             replace(settings.picker, **self.picker.given()),
         )
@@ -173,6 +175,9 @@ def read_config(path: Path | None) -> Config:
         return Config()
     config = read_toml(path, Config)
     paths = {key: path.parent / value.expanduser() for key, value in config if isinstance(value, Path)}
+    if config.picker.plugin and ".py:" in config.picker.plugin:
+        plugin = str(path.absolute().parent / Path(config.picker.plugin).expanduser())
+        config = config.model_copy(update={"picker": config.picker.model_copy(update={"plugin": plugin})})
     return config.model_copy(update=paths)
 
 

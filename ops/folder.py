@@ -11,8 +11,10 @@ from daq.tables import write_table
 from daq.times import format_time
 from ops.catalog import Catalog
 from ops.formats.picks import write_picks
-from ops.formats.tables import write_catalog, write_schedule, write_triggers
+from ops.formats.tables import write_catalog, write_distant, write_schedule, write_shots, write_triggers
 from ops.tape_report import TapeIndex
+
+_TABLES = "catalog", "picks", "distant", "shots", "unlocated", "triggers", "schedule"
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,8 +70,7 @@ class ResultFolder:
     def guard(self, *inputs: Path | None) -> None:
         """Refuse to write a table over a file that seisdeck did not write, or over this run's own input."""
         ours = (self.root / "catalog.sqlite").exists()
-        for name in ("catalog.csv", "picks.csv", "unlocated.csv", "triggers.csv", "schedule.csv", "settings.toml"):
-            path = self.root / name
+        for path in (self.settings, *(self.root / f"{name}.csv" for name in _TABLES)):
             if path.exists() and (
                 not ours or any(given and given.exists() and path.samefile(given) for given in inputs)
             ):
@@ -93,5 +94,7 @@ class ResultFolder:
     def write_events(self, catalog: Catalog) -> None:
         write_catalog(self.root / "catalog.csv", catalog.events())
         write_picks(self.root / "picks.csv", ((e.id, arrival) for e in catalog.events() for arrival in e.arrivals))
+        write_distant(self.root / "distant.csv", catalog.distant())
+        write_shots(self.root / "shots.csv", catalog.shots())
         failures = ((name, format_time(start_ns), reason) for name, start_ns, reason in catalog.failures())
         write_table(self.root / "unlocated.csv", ("id", "time", "reason"), failures)

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from detect.detection import Detection
 from locate.interpreter import Interpreter, Outcome
+from locate.others import Shot
 from ops.bus.link import Link
 from ops.bus.messages import DetectionMessage, EventMessage, Receipt, Topics
 from ops.catalog import Catalog, Source
@@ -45,12 +46,14 @@ class LocatorService:
         if detection.revision > revision:
             outcome = await self._interpret(detection)
             events, revision = list(outcome.events), detection.revision
-            self._catalog.put(
-                [Source(detection.id, revision, detection.start_ns, detection.end_ns, events, outcome.reason)]
-            )
+            span = detection.start_ns, detection.end_ns
+            self._catalog.put([Source(detection.id, revision, *span, events, outcome.reason, outcome.others)])
             self._metrics.messages.labels("received").inc()
             if detection.final:
                 self._metrics.count_outcome(outcome.events, outcome.reason)
+                shots = sum(isinstance(other, Shot) for other in outcome.others)
+                self._metrics.drop("events", "more are distant: see distant.csv", len(outcome.others) - shots)
+                self._metrics.drop("events", "more are shots: see shots.csv", shots)
             self.changed.set()
         else:
             self._metrics.messages.labels("repeated").inc()

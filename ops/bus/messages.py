@@ -48,8 +48,9 @@ class DetectionMessage(_Message):
         if any(a > b for a, b in pairwise(times)) or not 0 < found.revision < 2**31 or found.time_scale <= 0:
             raise ValueError("its times, revision or time scale are impossible")
         for onset in found.onsets:
-            positive = min(onset.uncertainty_s, onset.strength, onset.coda_s) > 0
-            if not (positive and 0 <= onset.p_probability <= 1 and abs(onset.time_ns) < FOREVER_NS):
+            positive = min(onset.uncertainty_s, onset.signal_to_noise, onset.coda_s, onset.wood_anderson_nm or 1) > 0
+            possible = all(0 <= chance <= 1 for chance in (onset.p_probability, onset.s_probability))
+            if not (positive and possible and abs(onset.time_ns) < FOREVER_NS):
                 raise ValueError(f"an onset at {onset.site} has impossible values")
         return self
 

@@ -1,5 +1,6 @@
 """The `seisdeck` command. Each subcommand imports what it needs when it runs, so that `--help` is instant."""
 
+import os
 import sqlite3
 import sys
 
@@ -27,6 +28,7 @@ for command in (
     tapes.retime,
     waveforms.detect,
     waveforms.pick,
+    waveforms.sweep,
     results.locate,
     results.corrections,
     results.locator,
@@ -37,6 +39,7 @@ for command in (
 
 def main() -> None:
     """Exit with 0 for success, 1 for a failed run, and 2 for bad usage or input."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on our small matrices its threads only spin
     try:
         app(prog_name="seisdeck")
     except (SeisdeckError, OSError, sqlite3.OperationalError) as error:

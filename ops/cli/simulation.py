@@ -16,6 +16,11 @@ class Medium(StrEnum):
     BOTH = "both"
 
 
+class Setting(StrEnum):
+    SEA_FLOOR = "sea-floor"
+    SWARM = "swarm"
+
+
 def demo(out: Annotated[Path, Option(metavar="DIR", help="The result folder.")] = Path("demo")) -> None:
     """Locate a simulated ocean-bottom array's earthquakes from its tapes."""
     from ops.jobs import demo as job
@@ -30,6 +35,11 @@ def simulate(
     medium: Annotated[Medium, Option("--format", case_sensitive=False, help="What to write.")] = Medium.BOTH,
     minutes: Annotated[float, Option(min=3, max=100_000, help="Length of the recording.")] = 30,
     events: Annotated[int, Option(min=0, max=100_000, help="Number of earthquakes.")] = 12,
+    setting: Annotated[
+        Setting, Option("--scene", case_sensitive=False, help="A swarm is on land, with events 3 to 10 s apart.")
+    ] = Setting.SEA_FLOOR,
+    shots: Annotated[int, Option(min=0, max=100_000, help="Sea floor: air-gun shots, one a minute.")] = 0,
+    distant: Annotated[int, Option(min=0, max=100_000, help="Number of distant earthquakes.")] = 0,
     speed: Annotated[float, Option(min=1, max=700, help="Tapes: nominal ratio of playback to recording.")] = 320,
     wow: Annotated[float, Option(min=0, max=0.1, help="Tapes: how far the speed wanders, as a share.")] = 0.014,
     dropout: Annotated[float, Option(min=0, max=600, help="Tapes: seconds that each of two dropouts lasts.")] = 5,
@@ -37,12 +47,21 @@ def simulate(
     seed: Annotated[int, Option(min=0, help="The same seed gives the same simulation.")] = 0,
 ) -> None:
     """Write a simulated array with known earthquakes."""
+    from daq.errors import InputError
     from ops.console import progress
     from ops.simulate.cassette import Wear
     from ops.simulate.files import write_tables, write_tapes, write_waveforms
-    from ops.simulate.scene import kuril_scene
+    from ops.simulate.scene import kuril_scene, swarm_scene
 
-    scene = kuril_scene(60 * minutes, events, seed)
+    if setting is Setting.SEA_FLOOR:
+        scene = kuril_scene(60 * minutes, events, seed, shots, distant)
+    elif shots:
+        raise InputError("the swarm's array is on land, where there are no air guns", "Leave out --shots.")
+    else:
+        scene = swarm_scene(60 * minutes, events, seed, distant)
+    if len(scene.quakes) < events or len(scene.shots) < shots:
+        what = f"{len(scene.quakes)} earthquakes" if len(scene.quakes) < events else f"{len(scene.shots)} shots"
+        raise InputError(f"{minutes:g} minutes have room for only {what}", "Raise --minutes.")
     write_tables(scene, out)
     tables = f"--stations {out / 'stations.csv'} --model {out / 'model.csv'} --out result"
     if medium is not Medium.TAPES:

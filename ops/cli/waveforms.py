@@ -61,11 +61,33 @@ def detect(
 def pick(
     waveforms: Waveforms,
     out: Annotated[Path, Option(metavar="FILE", help="The pick table to write.")],
+    stations: Stations = None,
     config_file: ConfigFile = None,
 ) -> None:
-    """Pick P and S at single stations, with no network."""
+    """Pick P and S at single stations, with no network.
+
+    The stations are optional: they say which verticals are positive downwards.
+    """
     from ops.jobs import pick as job
 
     check_output_file(out)
-    with command(config_file, [*DETECTING, "picks"]) as (config, metrics):
+    with command(config_file, [*DETECTING, "picks"], stations=stations) as (config, metrics):
         job.pick(waveforms, out, config, metrics)
+
+
+def sweep(
+    waveforms: Waveforms,
+    stations: Stations = None,
+    on: Annotated[
+        list[float] | None, Option(min=1.01, max=1e6, metavar="RATIO", help="A threshold to try; repeat it for more.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the counts here too, as CSV.")] = None,
+    config_file: ConfigFile = None,
+) -> None:
+    """Count detections over trigger thresholds and numbers of stations."""
+    from ops.jobs.sweep import run_sweep
+
+    if out:
+        check_output_file(out)
+    with command(config_file, [], stations=stations) as (config, metrics):
+        print(run_sweep(waveforms, on or [], out, config, metrics))

@@ -136,6 +136,8 @@ def _pick(reading: Reading, station: Station) -> Pick:
         reading.polarity,
         reading.duration_s,
         reading.doubtful_time,
+        reading.duration_cut_short,
+        reading.wood_anderson_nm,
     )
 
 

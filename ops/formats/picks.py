@@ -27,7 +27,10 @@ _WRITTEN = (
     "duration_s",
     "doubtful_time",
     "set_aside",
+    "duration_cut_short",
+    "wood_anderson_nm",
 )
+_YES = "1", "true"
 _QUALITIES_S = {"A": 0.02, "B": 0.1, "C": 0.5}
 
 
@@ -58,7 +61,9 @@ def _reading(row: Row) -> Reading:
         row.text("channel", channel),
         POLARITIES.get(row.text("polarity", "").upper().removesuffix(".0"), 0),
         row.number("duration_s", 0, 1e5, default=0.0) or None,
-        row.text("doubtful_time", "").lower() in ("1", "true"),
+        row.text("doubtful_time", "").lower() in _YES,
+        row.text("duration_cut_short", "").lower() in _YES,
+        row.number("wood_anderson_nm", 0, 1e12, default=0.0) or None,
         line=row.line,
     )
 
@@ -92,4 +97,6 @@ def _row(event_id: str, item: Pick | Arrival) -> tuple[object, ...]:
         pick.duration_s,
         int(pick.doubtful_time),
         item.remark if isinstance(item, Arrival) else "",
+        int(pick.duration_cut_short) if pick.duration_s else None,
+        pick.wood_anderson_nm,
     )

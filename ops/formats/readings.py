@@ -26,6 +26,8 @@ class Reading:
     polarity: int = 0
     duration_s: float | None = None
     doubtful_time: bool = False
+    duration_cut_short: bool = False
+    wood_anderson_nm: float | None = None
     unused: str = ""  # why the file says not to use it
     line: int | None = None
 

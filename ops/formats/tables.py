@@ -1,4 +1,4 @@
-"""The catalogue, the trigger list and the schedule as CSV."""
+"""The catalogue, the sources that are not in it, the trigger list and the schedule as CSV."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -7,6 +7,7 @@ from daq.tables import write_table
 from daq.times import SECOND_NS, format_time
 from detect.trigger import Trigger
 from locate.event import Event
+from locate.others import Distant, Shot
 from ops.catalog import Scheduled
 from ops.tape_report import OnTape
 
@@ -52,6 +53,18 @@ _TRIGGERS = (
     "tape_rate_hz",
     "generator",
 )
+_DISTANT = (
+    "id",
+    "first_arrival",
+    "phase",
+    "back_azimuth_deg",
+    "back_azimuth_error_deg",
+    "apparent_velocity_km_s",
+    "slowness_s_km",
+    "slowness_error_s_km",
+    "rms_s",
+    "station_count",
+)
 _SCHEDULE = ("detection_id", "start", "length_s", "station_count", "stations", "onsets", "events", "reason")
 
 
@@ -61,6 +74,22 @@ def write_catalog(path: Path, events: Iterable[Event]) -> None:
         return [*(cell(event) for cell in _CATALOG.values()), *(part for axis in axes for part in axis)]
 
     write_table(path, [*_CATALOG, *_ELLIPSOID], map(row, events))
+
+
+def write_distant(path: Path, fronts: Iterable[Distant]) -> None:
+    def row(front: Distant) -> tuple[object, ...]:
+        wave = front.wave
+        direction = f"{wave.back_azimuth_deg:.1f}", f"{wave.back_azimuth_error_deg:.1f}"
+        speed = f"{wave.apparent_velocity_km_s:.2f}", f"{wave.slowness_s_km:.4f}", f"{wave.slowness_error_s_km:.4f}"
+        arrival = format_time(front.time_ns), front.phase
+        return front.id, *arrival, *direction, *speed, f"{wave.rms_s:.3f}", front.station_count
+
+    write_table(path, _DISTANT, map(row, fronts))
+
+
+def write_shots(path: Path, shots: Iterable[Shot]) -> None:
+    rows = ((s.id, format_time(s.time_ns), f"{s.latitude:.5f}", f"{s.longitude:.5f}", s.station_count) for s in shots)
+    write_table(path, ("id", "time", "latitude", "longitude", "station_count"), rows)
 
 
 def write_triggers(path: Path, triggers: Iterable[Trigger], on_tape: Callable[[Trigger], OnTape | None]) -> None:

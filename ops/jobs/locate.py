@@ -14,7 +14,7 @@ from locate.corrections import learn_delays, station_residuals
 from locate.event import Event, NotLocatedError
 from locate.grouping import associate_picks
 from locate.locator import Locator
-from locate.magnitude import with_duration_magnitude
+from locate.magnitude import with_magnitude
 from locate.model import VelocityModel
 from locate.model_files import read_model
 from ops.catalog import Source
@@ -51,9 +51,8 @@ def locate(paths: Sequence[Path], config: Config, metrics: Metrics, skip_unknown
             events = iter(found.events.items())
             while batch := dict(islice(events, _EVENTS_PER_UPDATE)):
                 for name, outcome in locator.locate_all(batch).items():
-                    sources.append(
-                        _source(name, [p.time_ns for p in batch[name]] or [start_ns], outcome, config, metrics)
-                    )
+                    times_ns = [pick.time_ns for pick in batch[name]] or [start_ns]
+                    sources.append(_source(name, times_ns, outcome, locator.stations, config, metrics))
                 advance(len(sources) / len(found.events))
         catalog.forget_events([(start_ns, end_ns)])
         catalog.put(sources)
@@ -125,13 +124,17 @@ def _prepared(paths: Sequence[Path], config: Config, metrics: Metrics, skip_unkn
 
 
 def _source(
-    name: str, times_ns: list[int], outcome: Event | NotLocatedError, config: Config, metrics: Metrics
+    name: str,
+    times_ns: list[int],
+    outcome: Event | NotLocatedError,
+    stations: StationTable,
+    config: Config,
+    metrics: Metrics,
 ) -> Source:
     if isinstance(outcome, NotLocatedError):
         log.warning("event %s is not located: %s.", name, outcome)
         metrics.drop("events", "more could not be located, see unlocated.csv")
         return Source(name, 1, min(times_ns), max(times_ns), [], str(outcome))
     metrics.count_outcome([outcome], "")
-    return Source(
-        name, 1, min(times_ns), max(times_ns), [with_duration_magnitude(outcome, config.magnitude_settings())], ""
-    )
+    event = with_magnitude(outcome, stations, config.magnitude_settings())
+    return Source(name, 1, min(times_ns), max(times_ns), [event], "")

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from daq.stations import read_stations
 from daq.times import time_label
-from detect.detector import Detector, Findings
+from detect.detector import Findings
 from detect.pairing import pair_phases
 from locate.event import Pick
 from ops.config import Config
@@ -20,7 +21,8 @@ from ops.pipeline import detect_all
 
 def pick(waveforms: Sequence[Path], out: Path, config: Config, metrics: Metrics) -> None:
     """A P and the S that follows it share an id, which joins no two stations."""
-    recording = Recording(open_files(waveforms, metrics), config, None, metrics, gain_pairs(waveforms))
+    stations = read_stations(config.stations) if config.stations else None
+    recording = Recording(open_files(waveforms, metrics), config, stations, metrics, gain_pairs(waveforms))
     settings = replace(recording.settings, window=replace(recording.settings.window, min_stations=1))
     picks: list[tuple[str, Pick]] = []
 
@@ -29,13 +31,13 @@ def pick(waveforms: Sequence[Path], out: Path, config: Config, metrics: Metrics)
             by_site = defaultdict(list)
             for onset in detection.onsets:
                 by_site[onset.site].append(onset)
-            for p, s in (pair for onsets in by_site.values() for pair in pair_phases(onsets, detection.time_scale)):
-                if detection.owns_from_ns <= p.time_ns < detection.owns_to_ns:
-                    name = f"{p.site}.{time_label(p.time_ns)}"
-                    picks.extend([(name, Pick.of(p, "P")), (name, Pick.of(s, "S"))] if s else [(name, Pick.of(p, "P"))])
+            for pair in (pair for onsets in by_site.values() for pair in pair_phases(onsets, detection.time_scale)):
+                first = pair[0][0]
+                if detection.owns_from_ns <= first.time_ns < detection.owns_to_ns:
+                    picks.extend((f"{first.site}.{time_label(first.time_ns)}", Pick.of(*member)) for member in pair)
 
     with progress("picking") as advance:
-        asyncio.run(detect_all(recording.batches(advance), Detector(settings), metrics, [keep]))
+        asyncio.run(detect_all(recording.batches(advance), recording.detector(settings), metrics, [keep]))
     write_picks(out, sorted(picks, key=lambda item: (item[1].time_ns, item[0])))
     metrics.picks.inc(len(picks))
     metrics.drop("onsets", "are weak, or in a coda", metrics.total("onsets") - len(picks))

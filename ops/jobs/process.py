@@ -10,7 +10,7 @@ from typing import Any
 
 from daq.errors import InputError
 from daq.stations import StationTable, read_stations
-from detect.detector import Detector, Findings
+from detect.detector import Findings
 from locate.interpreter import Interpreter
 from locate.model import VelocityModel
 from locate.model_files import read_model
@@ -119,7 +119,7 @@ def _run(
                 local = (interpreter, catalog) if interpreter else None
                 publisher = await stack.enter_async_context(publishing(config, outbox, metrics, local))
                 sinks.append(lambda found: publisher.submit(found.detections))
-            await detect_all(recording.batches(advance), Detector(settings), metrics, sinks)
+            await detect_all(recording.batches(advance), recording.detector(), metrics, sinks)
 
     try:
         with progress("detecting and locating" if interpreter else "detecting") as advance:

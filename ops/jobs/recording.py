@@ -9,9 +9,12 @@ from statistics import median_low
 from daq.blocks import Batch, Stream
 from daq.errors import InputError, listing
 from daq.gains import GainJoiner, GainPair
+from daq.sensors import sensors_of
 from daq.sources.files import WaveformFiles
 from daq.stations import StationTable
-from detect.detector import is_usable
+from detect.detector import Detector, is_usable
+from detect.plugins import load_picker
+from detect.settings import DetectorSettings
 from locate.geometry import aperture_km
 from ops.config import Config
 from ops.folder import ResultFolder
@@ -45,6 +48,7 @@ class Recording:
         aperture = aperture_km(list(self.stations)) if self.stations and len(self.stations) > 1 else None
         self.settings = config.detector_settings(rate_hz, len(sites), aperture)
         self._keep(lambda stream: is_usable(stream, self.settings), "are sampled too slowly for the trigger's band")
+        self._sensors, self._picker = sensors_of(self.stations), load_picker(self.settings.picker.plugin)
         channels = {stream.channel for stream in files.streams}
         self._joiner = GainJoiner(pair for pair in gains if {pair.low, pair.high} <= channels)
         lows = len(self._joiner.lows)
@@ -52,6 +56,9 @@ class Recording:
         metrics.drop("channels", "more are low gains, joined to their high gains", lows)
         each = min(max(_BATCH_SAMPLES / len(files.streams), _FEWEST_EACH), _MOST_EACH)
         self._block_s = config.input.block_s or each / rates[-1]
+
+    def detector(self, settings: DetectorSettings | None = None) -> Detector:
+        return Detector(settings or self.settings, self._sensors, self._picker)
 
     def batches(self, advance: Callable[[float], None]) -> Iterator[Batch]:
         spans = self.files.spans()

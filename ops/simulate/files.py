@@ -8,7 +8,6 @@ import numpy as np
 import soundfile
 
 from daq.archive import ArchiveWriter
-from daq.arrays import Floats
 from daq.blocks import Block, Channel
 from daq.clock_files import CLOCK_COLUMNS
 from daq.disk import replacing
@@ -20,10 +19,11 @@ from daq.times import format_time, nanoseconds, to_datetime
 from ops.simulate.cassette import CAPTURE_RATE_HZ, TRACKS, Cassette, Wear
 from ops.simulate.ground import RATE_HZ, Ground
 from ops.simulate.scene import Scene
+from ops.simulate.waves import arrivals_in
 
 _NOISE_COUNTS = 50
 _SAMPLES_PER_BLOCK = 1 << 18
-_NOTICE = "Everything in this folder is simulated. truth.csv and true_picks.csv hold the right answers.\n"
+_NOTICE = "Everything in this folder is simulated. truth.csv and the true_*.csv files hold the right answers.\n"
 
 
 def write_tables(scene: Scene, out: Path) -> None:
@@ -52,23 +52,21 @@ def write_tables(scene: Scene, out: Path) -> None:
         for phase, travel_s in zip("PS", path[:2], strict=True)
     )
     write_table(out / "true_picks.csv", ("event_id", "network", "station", "phase", "time", "uncertainty_s"), picks)
-
-
-def _paths(scene: Scene) -> Floats:
-    return np.array([scene.paths(quake) for quake in scene.quakes]).reshape(len(scene.quakes), len(scene.stations), 3)
+    shots = ((format_time(shot.time_ns), shot.latitude, shot.longitude) for shot in scene.shots)
+    write_table(out / "true_shots.csv", ("time", "latitude", "longitude"), shots)
+    distant = ((format_time(q.time_ns), q.back_azimuth_deg, q.apparent_velocity_km_s) for q in scene.distant)
+    write_table(out / "true_distant.csv", ("time", "back_azimuth_deg", "apparent_velocity_km_s"), distant)
 
 
 def write_waveforms(scene: Scene, out: Path, advance: Callable[[float], None]) -> None:
     """Three components of each station, as an SDS archive in `waveforms/`."""
-    paths, count = _paths(scene), round(scene.duration_s * RATE_HZ)
+    arrivals, count = arrivals_in(scene), round(scene.duration_s * RATE_HZ)
     shutil.rmtree(out / "waveforms", ignore_errors=True)
     with ArchiveWriter(out / "waveforms") as archive:
         for number, station in enumerate(scene.stations):
             for component, code in enumerate(("EHZ", "EH1", "EH2")):
-                ground, channel = (
-                    Ground(scene, paths, number, component),
-                    Channel(station.network, station.code, "", code),
-                )
+                ground = Ground(arrivals[number], scene.seed, number, component)
+                channel = Channel(station.network, station.code, "", code)
                 for first in range(0, count, _SAMPLES_PER_BLOCK):
                     counts = np.rint(_NOISE_COUNTS * ground.motion(first, min(first + _SAMPLES_PER_BLOCK, count)))
                     start_ns = scene.start_ns + nanoseconds(first / RATE_HZ)
@@ -78,12 +76,12 @@ def write_waveforms(scene: Scene, out: Path, advance: Callable[[float], None]) -
 
 def write_tapes(scene: Scene, out: Path, wear: Wear, advance: Callable[[float], None]) -> None:
     """A FLAC capture of each station in `tapes/`, with `tapes.csv` and `clock.csv`."""
-    paths, sheet, comparisons = _paths(scene), [], []
+    arrivals, sheet, comparisons = arrivals_in(scene), [], []
     for number, station in enumerate(scene.stations):
         cassette = Cassette.random(scene.start_ns, scene.duration_s, wear, seed=1000 * scene.seed + number)
         name = f"tapes/{station.code}.flac"
         with replacing(out / name) as partial, soundfile.SoundFile(partial, "w", CAPTURE_RATE_HZ, 4, "PCM_16") as file:
-            for frames in cassette.play(Ground(scene, paths, number, 0), Ground(scene, paths, number, 1)):
+            for frames in cassette.play(*(Ground(arrivals[number], scene.seed, number, side) for side in range(2))):
                 file.write(np.clip(frames, -1, 1))
         sheet.append(
             (name, station.network, station.code, TRACKS, "irig-h", to_datetime(scene.start_ns).year, f"{wear.speed:g}")

@@ -1,0 +1,185 @@
+"""A station's traces as the picker sees them: energy in octave bands, measured against the noise.
+
+All traces share one grid of short cells on absolute time, so their rates and lengths need not agree. Each is measured
+against its own quiet level, so neither gain nor response matters, and any number of sensors can be averaged into two
+sides: upright (verticals and hydrophones) and level (horizontals).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from daq.arrays import Floats, Singles, inner_kernel, kernel
+from daq.blocks import Block
+from daq.lanes import LANES, Lanes, load, spread, store
+from daq.times import nanoseconds
+from detect.filters import band_sections
+from detect.settings import USABLE_BAND
+
+# At a time scale of one. One to each lane; the last two are wide, and so the quickest to rise.
+CELL_S = 0.04
+BANDS_HZ = ((1.0, 2.0), (2.0, 4.0), (4.0, 8.0), (8.0, 16.0), (16.0, 32.0), (30.0, 64.0), (6.0, 64.0), (2.0, 40.0))
+WIDE = len(BANDS_HZ) - 1
+# For each side: every band against the noise, the same against the last second, and whether there is data.
+FEATURES = 2 * (2 * len(BANDS_HZ) + 1)
+CELLS_PER_STRIDE = 64  # the network's coarsest step
+_SETTLING_CELLS = 25
+_NOISE_STRIDES = 13, 2  # before and after, among which the lower quartile is the noise
+_RECENT_CELLS = 25
+_LEAST_RATIO = 0.02  # keeps the logarithm out of the nulls between beats
+_MOST_RATIO = 1e16
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    start_ns: int
+    cell_ns: int
+    cells: int
+
+    @classmethod
+    def covering(cls, start_ns: int, end_ns: int, time_scale: float) -> "Grid":
+        """In whole strides of absolute time, so that overlapping windows see an onset alike."""
+        cell_ns = nanoseconds(CELL_S * time_scale)
+        first, last = (time_ns // (cell_ns * CELLS_PER_STRIDE) for time_ns in (start_ns, end_ns - 1))
+        return cls(first * cell_ns * CELLS_PER_STRIDE, cell_ns, (last + 1 - first) * CELLS_PER_STRIDE)
+
+    def time_ns(self, cell: float) -> int:
+        return self.start_ns + round(cell * self.cell_ns)
+
+    def cell(self, time_ns: int) -> int:
+        return (time_ns - self.start_ns) // self.cell_ns
+
+
+def band_energies(blocks: Sequence[Block], grid: Grid, time_scale: float) -> Floats:
+    """One stream's mean square by cell and band. It is zero where there is no data, or the rate is too low."""
+    energies = np.zeros((grid.cells, len(BANDS_HZ)))
+    for block in blocks:
+        first, step = block.position(grid.start_ns), grid.cell_ns * block.rate_hz / 1e9
+        settled = max(math.ceil(-first / step) + _SETTLING_CELLS, 0)
+        _cell_means(
+            np.ascontiguousarray(block.samples, np.float64),
+            *_bank(block.rate_hz * time_scale),
+            first,
+            step,
+            settled,
+            energies,
+        )
+    return energies
+
+
+def features(upright: Sequence[Singles], level: Sequence[Singles], cells: int) -> Singles:
+    """The network's input by cell, from each stream's `over_noise`."""
+    out = np.zeros((cells, 2, FEATURES // 2), np.float32)
+    for side, ratios in enumerate((upright, level)):
+        total, known = np.zeros((2, cells * LANES), np.float32)
+        for each in ratios:
+            _add_known(each.ravel(), total, known)
+        if ratios:
+            _describe(np.log(total / np.maximum(known, 1) + _LEAST_RATIO), known, out, side)
+    return out.reshape(cells, FEATURES)
+
+
+@lru_cache(maxsize=256)
+def _bank(rate_hz: float) -> tuple[Floats, Floats]:
+    """Coefficients by section, term and band; and what turns each band's slope into its quadrature."""
+    sections, quadrature = np.zeros((3, 5, len(BANDS_HZ))), np.zeros(len(BANDS_HZ))
+    for band, (low_hz, high_hz) in enumerate(BANDS_HZ):
+        if 1.3 * low_hz < USABLE_BAND * rate_hz:
+            own = band_sections(low_hz, high_hz, rate_hz)
+            sections[:, 0, band] = 1
+            sections[: len(own), :, band] = own
+            if high_hz * CELL_S < 1:  # in the other bands a cell holds a cycle or so
+                quadrature[band] = 0.5 / math.sin(math.pi * math.sqrt(low_hz * high_hz) / rate_hz)
+    return sections, quadrature
+
+
+@inner_kernel
+def _section(value: Lanes, sections: Floats, number: int, first: Lanes, second: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """A pair of poles in every band: its output, and its new state."""
+    at = 5 * LANES * number
+    out = load(sections, at) * value + first
+    first = load(sections, at + LANES) * value + second - load(sections, at + 3 * LANES) * out
+    return out, first, load(sections, at + 2 * LANES) * value - load(sections, at + 4 * LANES) * out
+
+
+@kernel
+def _cell_means(
+    samples: Floats, sections: Floats, quadrature: Floats, first: float, step: float, from_cell: int, out: Floats
+) -> None:
+    a1 = a2 = b1 = b2 = c1 = c2 = last = energy = spread(0.0)
+    i = 0
+    for cell in range(max(math.floor(-first / step), 0), len(out)):
+        begin, end, total = i, math.ceil(first + (cell + 1) * step - 1e-4), spread(0.0)
+        if end > len(samples):
+            break
+        while i < end:
+            value, a1, a2 = _section(spread(samples[i] - samples[0]), sections, 0, a1, a2)
+            value, b1, b2 = _section(value, sections, 1, b1, b2)
+            value, c1, c2 = _section(value, sections, 2, c1, c2)
+            slope = load(quadrature, 0) * (value - last)
+            energy, last = value * value + slope * slope, value
+            total = total + energy
+            i += 1
+        if cell >= from_cell:
+            store(out, cell * LANES, total * spread(1 / (i - begin)) if i > begin else energy)
+
+
+@kernel
+def over_noise(energies: Floats) -> Singles:
+    """One stream's energies as multiples of each band's quiet level around that time."""
+    cells, bands = energies.shape
+    strides = cells // CELLS_PER_STRIDE
+    out, (means, quiet, near) = np.zeros((cells, bands), np.float32), np.zeros((3, strides))
+    for band in range(bands):
+        for stride in range(strides):
+            total, known = 0.0, 0
+            for cell in range(stride * CELLS_PER_STRIDE, (stride + 1) * CELLS_PER_STRIDE):
+                total += energies[cell, band]
+                known += energies[cell, band] > 0
+            means[stride] = total / known if known >= CELLS_PER_STRIDE // 4 else 0.0
+        for stride in range(strides):
+            count = 0
+            for other in range(max(stride - _NOISE_STRIDES[0], 0), min(stride + _NOISE_STRIDES[1] + 1, strides)):
+                if means[other] > 0:
+                    k = count
+                    while k > 0 and near[k - 1] > means[other]:
+                        near[k] = near[k - 1]
+                        k -= 1
+                    near[k] = means[other]
+                    count += 1
+            quiet[stride] = near[(count - 1) // 4] if count else 0.0
+        for stride in range(strides):
+            if quiet[stride] > 0:
+                # The level glides from the last stride's to this one's: a step would look like an onset.
+                level = quiet[stride - 1] if stride and quiet[stride - 1] > 0 else quiet[stride]
+                scale, glide = 1 / level, (level / quiet[stride]) ** (1 / CELLS_PER_STRIDE)
+                for cell in range(stride * CELLS_PER_STRIDE, (stride + 1) * CELLS_PER_STRIDE):
+                    scale *= glide
+                    out[cell, band] = min(energies[cell, band] * scale, _MOST_RATIO)
+    return out
+
+
+@kernel
+def _add_known(ratios: Singles, total: Singles, known: Singles) -> None:
+    for k in range(len(ratios)):
+        total[k] += ratios[k]
+        known[k] += ratios[k] > 0
+
+
+@kernel
+def _describe(sizes: Singles, known: Singles, out: Singles, side: int) -> None:
+    recent, run = np.zeros(LANES, np.float32), np.zeros(LANES, np.int64)
+    gains = (1 / np.arange(_RECENT_CELLS + 1)).astype(np.float32)
+    for cell in range(len(out)):
+        for band in range(LANES):
+            if known[cell * LANES + band]:
+                size = sizes[cell * LANES + band]
+                run[band] = min(run[band] + 1, _RECENT_CELLS)
+                recent[band] += (size - recent[band]) * gains[run[band]]
+                out[cell, side, band], out[cell, side, LANES + band] = size / 4, (size - recent[band]) / 2
+            else:
+                run[band] = 0
+        out[cell, side, 2 * LANES] = run[WIDE] > 0

@@ -1,0 +1,54 @@
+"""Every stream's cleaner and trigger, and how far their verdicts are settled."""
+
+from dataclasses import dataclass
+
+from daq.blocks import Batch, Block, Stream
+from detect.cleaning import Cleaner
+from detect.settings import TriggerSettings
+from detect.trigger import ChannelTrigger, Trigger
+
+
+@dataclass(frozen=True, slots=True)
+class Triggered:
+    """What one batch gave."""
+
+    cleaned: list[Block]
+    ended: list[Trigger]
+    still_on: list[Trigger]
+    settled_ns: int  # all triggering before this is known
+
+
+class Triggering:
+    def __init__(self, settings: TriggerSettings) -> None:
+        self._settings = settings
+        self._cleaners: dict[Stream, Cleaner] = {}
+        self._triggers: dict[Stream, ChannelTrigger] = {}
+
+    @property
+    def bridged_samples(self) -> int:
+        return sum(cleaner.bridged_samples for cleaner in self._cleaners.values())
+
+    def feed(self, batch: Batch) -> Triggered:
+        cleaned: list[Block] = []
+        ended: list[Trigger] = []
+
+        def take(stream: Stream, blocks: list[Block]) -> None:
+            cleaned.extend(blocks)
+            ended.extend(trigger for block in blocks for trigger in self._triggers[stream].feed(block))
+
+        for block in batch.blocks:
+            stream = block.stream
+            if stream not in self._cleaners:
+                self._cleaners[stream] = Cleaner()
+                self._triggers[stream] = ChannelTrigger(self._settings, stream.rate_hz)
+            take(stream, self._cleaners[stream].feed(block))
+        for stream, cleaner in self._cleaners.items():  # those that have fallen silent or gone flat end their triggers
+            if not cleaner.waits_at(batch.complete_ns):
+                take(stream, cleaner.flush())
+            due_ns, held_ns = self._triggers[stream].due_ns, cleaner.held_from_ns
+            if due_ns is not None and (held_ns is None or (held_ns - due_ns) * stream.rate_hz > 0.75e9):
+                ended += self._triggers[stream].flush()
+        held = [cleaner.held_from_ns for cleaner in self._cleaners.values()]
+        undecided = [trigger.undecided_from_ns for trigger in self._triggers.values()]
+        settled_ns = min(time for time in (batch.complete_ns, *held, *undecided) if time is not None)
+        return Triggered(cleaned, ended, [on for each in self._triggers.values() if (on := each.open)], settled_ns)

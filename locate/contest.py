@@ -1,0 +1,132 @@
+"""Sources compete for onsets.
+
+Every anchor proposes the best source that it could have come from. The best proposal of all is fitted to its onsets,
+looks again at the times that it then predicts, and takes what it finds. Proposals that lose onsets by that search anew
+among those that are left.
+
+A source is judged by its evidence summed over all the places and times near it, not by its peak. That charges it for
+the number of sources that were tried, which differs from array to array, and so one threshold suits them all.
+"""
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from daq.arrays import Floats, Integers, Mask
+from locate.search import ACROSS, DOWN, Scene, score, scratch_for, search
+from locate.settings import AssociationSettings
+from locate.sources import DISTANT_P, DISTANT_S, EARTHQUAKE, SHOT, times_and_slopes
+from locate.volume import Tables, lattice
+
+_CELLS, _FLAT_CELLS = lattice(ACROSS, DOWN), lattice(ACROSS, 1)
+_FITS = 4
+_PRIOR_PRECISION = np.diag([12.0, 12.0, 12.0, 0.0])  # of a uniform spread over the cube
+_ENOUGH_VOTES = 3
+_SURE_PAIRS = 3  # so many stations with P and S leave no doubt that a source is an earthquake
+_RARITY = 3.0  # the logarithm of how much less to expect a distant source or a shot than an earthquake
+_FRONT_STATIONS, _WATER_STATIONS = 4, 2  # the fewest that show a wavefront, and a shot
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    kind: int
+    source: Floats  # a point of the cube, and the origin time
+    score: float
+    matches: Integers  # by station and phase: the onset, or -1
+    due_s: Floats  # likewise: the predicted time
+
+    @property
+    def members(self) -> list[tuple[int, int]]:
+        """Each onset and its phase."""
+        claimed = self.matches >= 0
+        return list(zip(self.matches[claimed].tolist(), np.nonzero(claimed)[1].tolist(), strict=True))
+
+
+class Contest:
+    """`usual_wait_s` is the time within which an earthquake is as likely as none, before the onsets are seen.
+
+    `rivals` are the kinds of source that are tried besides earthquakes.
+    """
+
+    def __init__(
+        self, tables: Tables, scene: Scene, settings: AssociationSettings, usual_wait_s: float, rivals: Sequence[int]
+    ) -> None:
+        self._tables, self._scene, self._settings, self._rivals = tables, scene, settings, rivals
+        self._usual_wait_s, self._work = usual_wait_s, scratch_for(len(tables.times_s))
+
+    def winners(self, anchors: Mapping[int, int]) -> Iterator[Claim]:
+        """The best first. `anchors` gives the phase of each onset that may propose, in the order in which they do.
+
+        One that several proposals have claimed already would likely repeat them, and waits until they are settled.
+        """
+        free, waiting = self._scene.free, list(anchors)
+        queue: list[tuple[float, int, Claim]] = []
+        votes = Counter[int]()
+
+        def propose(anchor: int) -> None:
+            if claim := self._proposal(anchor, anchors[anchor]):
+                heapq.heappush(queue, (-claim.score, anchor, claim))
+                votes.update(index for index, _ in claim.members)
+
+        while waiting:
+            votes.clear()
+            due, waiting = waiting, []
+            for anchor in due:
+                if votes[anchor] >= _ENOUGH_VOTES:
+                    waiting.append(anchor)
+                elif free[anchor]:
+                    propose(anchor)
+            while queue:
+                _, anchor, claim = heapq.heappop(queue)
+                if not free[claim.matches[claim.matches >= 0]].all():
+                    if free[anchor]:
+                        propose(anchor)
+                elif (fresh := self._fitted(claim.kind, claim.source)) and fresh.score < claim.score - 1:
+                    heapq.heappush(queue, (-fresh.score, anchor, fresh))  # a winner has cast doubt on its onsets
+                elif fresh:
+                    free[fresh.matches[fresh.matches >= 0]] = False
+                    yield fresh
+
+    def _proposal(self, anchor: int, phase: int) -> Claim | None:
+        best = self._searched(EARTHQUAKE, anchor, phase)
+        if best and (best.matches >= 0).all(axis=1).sum() >= max(_SURE_PAIRS, (best.matches >= 0).sum() / 4):
+            return best
+        kinds = [(DISTANT_P + phase, phase), (SHOT, 1)]
+        claims = [best, *(self._searched(kind, anchor, wave) for kind, wave in kinds if kind in self._rivals)]
+        return max(filter(None, claims), key=lambda claim: claim.score, default=None)
+
+    def _searched(self, kind: int, anchor: int, phase: int) -> Claim | None:
+        cells = _CELLS if kind == EARTHQUAKE else _FLAT_CELLS
+        return self._fitted(kind, search(self._tables, self._scene, kind, anchor, phase, cells, self._work))
+
+    def _fitted(self, kind: int, source: Floats) -> Claim | None:
+        """After Gauss-Newton steps that match the onsets afresh; None if it is not good enough."""
+        tables, scene, work = self._tables, self._scene, self._work
+        best, peak = None, -math.inf
+        for _ in range(_FITS):
+            last, peak = peak, score(tables, scene, kind, source, work)
+            if peak < max(self._settings.min_score, last + 0.05) or not self._is_enough(kind, work.matches >= 0):
+                break
+            claimed, table = work.matches >= 0, times_and_slopes(tables, kind, source)
+            slopes, weights = np.ones((claimed.sum(), 4)), work.weights[claimed]
+            slopes[:, :3] = table[claimed, 1:]
+            precision = slopes.T * weights @ slopes + _PRIOR_PRECISION
+            breadth = 2 * math.log(2 * math.pi) - 0.5 * np.linalg.slogdet(precision)[1] - math.log(self._usual_wait_s)
+            breadth -= _RARITY * (kind != EARTHQUAKE)
+            best = Claim(kind, source, float(peak + breadth), work.matches.copy(), source[3] + table[:, :, 0])
+            residuals_s = scene.time_s[work.matches[claimed]] - best.due_s[claimed]
+            source = source + np.linalg.solve(precision, slopes.T @ (weights * residuals_s))
+            source[:3] = np.clip(source[:3], 0, 1)
+        return best if best and best.score >= self._settings.min_score else None
+
+    def _is_enough(self, kind: int, claimed: Mask) -> bool:
+        stations = int(np.count_nonzero(claimed.any(axis=1)))
+        if kind in (DISTANT_P, DISTANT_S):
+            return stations >= _FRONT_STATIONS
+        if kind == SHOT and claimed[:, 1].sum() < _WATER_STATIONS:
+            return False
+        return stations >= self._settings.min_stations and int(claimed.sum()) >= self._settings.min_picks

@@ -1,0 +1,1 @@
+"""Training the picker's network, on simulated records alone. It is not installed with seisdeck."""
