@@ -59,7 +59,7 @@ def _simulated(block: Block, response: Response) -> Floats:
 @lru_cache(maxsize=32)
 def _filter(response: Response, rate_hz: float, length: int) -> Samples:
     """From counts to nanometres."""
-    hz = np.arange(1, length // 2 + 1) * (rate_hz / length)
+    hz = np.linspace(0, rate_hz / 2, length // 2 + 1, dtype=np.float64)[1:]
     s = 2j * math.pi * hz
     to_velocity = response.at(hz) / s
     size = np.abs(to_velocity)

@@ -1,9 +1,10 @@
 """Association: which of a detection's onsets belong together, and as which phases."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from daq.arrays import Floats
 from daq.leaps import elapsed_ns
@@ -23,7 +24,8 @@ _RULES = Rules()
 _FLOOR_S = 0.1, 0.17  # the least timing error to expect of the model, for P and S
 _SEDIMENT_FLOOR_S = 0.2, 0.6  # the same on the sea floor, at a station whose delays are not known
 _BUSY_WITHIN_S = 30.0  # over which a station's rate of onsets is counted
-_USUAL_WAIT_S = 20.0
+_USUAL_WAIT_S = 8.0
+_LONGEST_LAG_S, _LAGS = 30.0, 60
 _WARM_UP_S = 2.0
 _UNSEEN = 0.5  # is added to that count of onsets
 _MISTAKEN = 0.03  # the chance that the picker calls a P an S, or an S a P, however sure it is
@@ -35,6 +37,7 @@ class Group:
     """The onsets of one source."""
 
     kind: int
+    score: float
     members: tuple[tuple[Onset, Phase], ...]
     origin_ns: int
     place_km: tuple[float, float]  # north and east, of an earthquake or a shot
@@ -48,12 +51,15 @@ class Group:
     def picks(self) -> list[Pick]:
         return [Pick.of(onset, phase) for onset, phase in self.members]
 
+    def without(self, onsets: set[Onset]) -> "Group":
+        return replace(self, members=tuple(member for member in self.members if member[0] not in onsets))
+
     def joined(self, later: "Group") -> "Group":
         """As one earthquake, whose S waves were found apart. Their times, not the search's, then say when S came."""
         members = self.members + later.members
         last_ns = {onset.site: onset.time_ns for onset, _ in sorted(members, key=lambda member: member[0].time_ns)}
         travel_s = {site: (time_ns - self.origin_ns) / SECOND_NS for site, time_ns in last_ns.items()}
-        return Group(EARTHQUAKE, members, self.origin_ns, self.place_km, travel_s)
+        return Group(EARTHQUAKE, self.score + later.score, members, self.origin_ns, self.place_km, travel_s)
 
 
 def associate(detection: Detection, locator: Locator, settings: AssociationSettings) -> list[Group]:
@@ -72,11 +78,14 @@ def associate(detection: Detection, locator: Locator, settings: AssociationSetti
         origin_s = float(claim.source[3])
         travel_s = {onsets[k].site: float(claim.due_s[scene.station[k], 1]) - origin_s for k, _ in claim.members}
         north, east, _ = survey(tables, claim.source[None, :3].copy())[0][0].tolist()
-        return Group(claim.kind, tuple(members), detection.start_ns + nanoseconds(origin_s), (north, east), travel_s)
+        return Group(
+            claim.kind, claim.score, tuple(members), detection.start_ns + nanoseconds(origin_s), (north, east), travel_s
+        )
 
-    groups = []
+    groups: list[Group] = []
     for claim in Contest(tables, scene, settings, _USUAL_WAIT_S * detection.time_scale, rivals).winners(anchors):
-        groups.append(group_of(claim))
+        taken = {onsets[k] for k, _ in claim.members}
+        groups = [*(group.without(taken) for group in groups), group_of(claim)]
         doubt_wake(scene, claim, tables.places_km[:, 2], locator.conversions_s)
     return groups
 
@@ -93,10 +102,11 @@ def _scene(detection: Detection, locator: Locator) -> tuple[list[Onset], Scene]:
     times_s = np.array([elapsed_ns(detection.start_ns, onset.time_ns) / SECOND_NS for onset in onsets])
     chances = np.array([(o.p_probability, o.s_probability) for o in onsets]).reshape(-1, 2)
     chances += _MISTAKEN * chances[:, ::-1]
-    odds = np.empty((len(onsets), 2))
+    odds, pairs_hz = np.empty((len(onsets), 2)), np.zeros((len(locator.stations), _LAGS))
     for number in numbers.values():
         own = stations == number
         odds[own] = _odds(times_s[own], chances[own], _BUSY_WITHIN_S * scale)
+        pairs_hz[number] = _pairs_hz(times_s[own], chances[own], _LONGEST_LAG_S * scale)
     working = [
         (
             numbers[state.site],
@@ -117,6 +127,8 @@ def _scene(detection: Detection, locator: Locator) -> tuple[list[Onset], Scene]:
         times_s,
         np.array([onset.uncertainty_s**2 for onset in onsets]),
         odds,
+        pairs_hz,
+        _LONGEST_LAG_S * scale,
         np.ones(len(onsets), np.bool_),
         np.array(working, np.float64).reshape(-1, 3),
         scale * np.array(floors_s),
@@ -130,3 +142,16 @@ def _odds(times_s: Floats, chances: Floats, within_s: float) -> Floats:
     near = np.abs(times_s[:, None] - times_s) <= within_s
     odds: Floats = chances * 2 * within_s / (near @ chances + _UNSEEN)
     return odds
+
+
+def _pairs_hz(times_s: Floats, chances: Floats, longest_s: float) -> Floats:
+    """For one station's onsets: the rate of S at each lag after a P, without the one pair that adds most to it."""
+    lags_s = times_s - times_s[:, None]
+    p, s = np.nonzero((lags_s > 0) & (lags_s < longest_s))
+    bins, weights = (np.sqrt(lags_s[p, s] / longest_s) * _LAGS).astype(np.int64), chances[p, 0] * chances[s, 1]
+    totals, most = np.bincount(bins, weights, _LAGS), np.zeros(_LAGS)
+    np.maximum.at(most, bins, weights)
+    widths_s = np.diff(longest_s * np.linspace(0, 1, _LAGS + 1) ** 2)
+    near = sliding_window_view(np.pad([totals, most, widths_s], ((0, 0), (1, 1))), 3, axis=1)
+    rates_hz: Floats = (near[0].sum(axis=1) - near[1].max(axis=1)) / near[2].sum(axis=1) / (chances[:, 0].sum() + 1)
+    return rates_hz

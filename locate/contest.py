@@ -28,6 +28,8 @@ _PRIOR_PRECISION = np.diag([12.0, 12.0, 12.0, 0.0])  # of a uniform spread over 
 _ENOUGH_VOTES = 3
 _SURE_PAIRS = 3  # so many stations with P and S leave no doubt that a source is an earthquake
 _RARITY = 3.0  # the logarithm of how much less to expect a distant source or a shot than an earthquake
+_BORROWED, _MOST_BORROWED = 0.1, 0.3
+_CENTRAL, _CENTRAL_SPREAD, _SHALLOW = 0.7, 0.17, 1.0
 _FRONT_STATIONS, _WATER_STATIONS = 4, 2  # the fewest that show a wavefront, and a shot
 
 
@@ -88,8 +90,16 @@ class Contest:
                 elif (fresh := self._fitted(claim.kind, claim.source)) and fresh.score < claim.score - 1:
                     heapq.heappush(queue, (-fresh.score, anchor, fresh))  # a winner has cast doubt on its onsets
                 elif fresh:
-                    free[fresh.matches[fresh.matches >= 0]] = False
+                    self._take(fresh)
                     yield fresh
+
+    def _take(self, claim: Claim) -> None:
+        """An onset or two that look much more like the other phase are only borrowed: a later winner may have them."""
+        onsets, phases = np.array(claim.members).T
+        borrowed = self._scene.odds[onsets, phases] < _BORROWED * self._scene.odds[onsets, 1 - phases]
+        self._scene.free[onsets[~borrowed] if borrowed.mean() < _MOST_BORROWED and claim.kind != SHOT else onsets] = (
+            False
+        )
 
     def _proposal(self, anchor: int, phase: int) -> Claim | None:
         best = self._searched(EARTHQUAKE, anchor, phase)
@@ -116,7 +126,7 @@ class Contest:
             slopes[:, :3] = table[claimed, 1:]
             precision = slopes.T * weights @ slopes + _PRIOR_PRECISION
             breadth = 2 * math.log(2 * math.pi) - 0.5 * np.linalg.slogdet(precision)[1] - math.log(self._usual_wait_s)
-            breadth -= _RARITY * (kind != EARTHQUAKE)
+            breadth += _log_prior(source) if kind == EARTHQUAKE else -_RARITY
             best = Claim(kind, source, float(peak + breadth), work.matches.copy(), source[3] + table[:, :, 0])
             residuals_s = scene.time_s[work.matches[claimed]] - best.due_s[claimed]
             source = source + np.linalg.solve(precision, slopes.T @ (weights * residuals_s))
@@ -130,3 +140,12 @@ class Contest:
         if kind == SHOT and claimed[:, 1].sum() < _WATER_STATIONS:
             return False
         return stations >= self._settings.min_stations and int(claimed.sum()) >= self._settings.min_picks
+
+
+def _log_prior(source: Floats) -> float:
+    """Of its density in the cube. Most of the earthquakes that an array can see are among its stations, and shallow."""
+    u, v, w, _ = source.tolist()
+    central = math.exp(-0.5 * ((u - 0.5) ** 2 + (v - 0.5) ** 2) / _CENTRAL_SPREAD**2) / (
+        2 * math.pi * _CENTRAL_SPREAD**2
+    )
+    return math.log((_CENTRAL * central + 1 - _CENTRAL) * (1 + _SHALLOW * (0.5 - w)))

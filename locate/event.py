@@ -97,6 +97,7 @@ class Event:
     magnitude_type: str = ""
     resolution: tuple[float, ...] = ()  # of the same four: 1 if it comes from the picks alone, 0 if from the prior
     steps: tuple[Step, ...] = ()  # the prior, and then each step
+    score: float | None = None  # if it was found in waveforms: the logarithm of the odds on it against chance
 
     @property
     def time_error_s(self) -> float:

@@ -58,6 +58,8 @@ def associate_picks(
             times_s[at] - start_s,
             variances_s2[at],
             odds[at],
+            np.zeros((len(numbers), 1)),
+            crossing_s,
             free[at],
             np.array(working, np.float64),
             scale * np.tile(_FLOOR_S, (len(numbers), 1)),

@@ -1,7 +1,7 @@
 """The whole location stage: a detection in; its earthquakes, near and far, and its shots out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 from daq.times import time_label
@@ -45,11 +45,12 @@ class Interpreter:
             return detection.owns_from_ns <= time_ns < detection.owns_to_ns
 
         near: dict[str, list[Pick]] = {}
+        scores = {}
         for group in (group for group in groups if group.kind == EARTHQUAKE and owned(group.first_ns)):
             name = time_label(group.first_ns)
             while name in near:
                 name += "b"
-            near[name] = measured_picks(group, groups, detection)
+            near[name], scores[name] = measured_picks(group, groups, detection), round(group.score, 1)
         events, far, failures = [], [group.picks for group in groups if group.kind != EARTHQUAKE], []
         for name, event in self.locator.locate_all(near).items():
             if isinstance(event, NotLocatedError):
@@ -57,7 +58,7 @@ class Interpreter:
             elif self._is_distant(event):
                 far.append(near[name])
             else:
-                events.append(with_magnitude(event, self.locator.stations, self.magnitude))
+                events.append(with_magnitude(replace(event, score=scores[name]), self.locator.stations, self.magnitude))
         fronts = first_fronts([distant_of(picks, self.locator) for picks in far], detection.time_scale)
         others: list[Distant | Shot] = [front for front in fronts if owned(front.time_ns)]
         others += [self._shot(group) for group in found if group.kind == SHOT and owned(group.first_ns)]

@@ -21,6 +21,7 @@ from locate.volume import Tables, place_km
 
 ACROSS, DOWN = 12, 3
 _BEAM, _SPLITS = 5, 4
+_WATER_ERROR = 0.007  # as a share of the travel time
 _WIDEST = 4.0  # standard deviations
 # Real residuals have a long tail. They are taken to follow Student's t with five degrees of freedom.
 _FREEDOM, _DENSITY = 5, 8 / (3 * math.pi)
@@ -31,6 +32,8 @@ class Rules(NamedTuple):
 
     picked: tuple[float, float] = 0.75, 0.7  # the chance of a pick at a station within reach
     model_error: tuple[float, float] = 0.015, 0.02  # as a share of the travel time
+    obscure: float = 0.2  # the chance that S is hard to pick everywhere, as when it is clipped; for a shot, P
+    obscure_picked: float = 0.15
     deaf: float = 0.2  # the chance that such a station is too noisy to show either
     beyond: float = 0.4  # what a match counts for at a station that should have seen nothing
     pair: float = 4.0  # an S after a P has at most the odds of one that comes by chance within so many times S - P
@@ -45,6 +48,8 @@ class Scene(NamedTuple):
     time_s: Floats
     variance_s2: Floats
     odds: Floats  # for P and S: the likelihood of that phase over the rate of such onsets by chance, in seconds
+    pairs_hz: Floats  # by station and lag: the rate of S onsets at that lag after any P
+    lag_s: float  # the longest of those lags, which grow as the square of their index
     free: Mask  # not yet part of a source
     working_s: Floats  # rows of station, start and end
     floor_s: Floats  # by station and phase: the least timing error to expect of the model
@@ -63,7 +68,7 @@ def slots(stations: Integers, times_s: Floats, count: int) -> tuple[Integers, fl
 class Scratch(NamedTuple):
     times: Floats
     distances: Floats
-    gains: Floats
+    gains: Floats  # by station, if S is clear and if it is obscure
     order: Integers
     matches: Integers  # by station and phase: the onset, or -1
     weights: Floats  # of each match in a fit: its share of belief over its variance
@@ -72,7 +77,7 @@ class Scratch(NamedTuple):
 def scratch_for(stations: int) -> Scratch:
     times, weights = np.empty((2, stations, 2))
     matches = np.empty((stations, 2), np.int64)
-    return Scratch(times, np.empty(stations), np.empty(stations), np.arange(stations), matches, weights)
+    return Scratch(times, np.empty(stations), np.empty((2, stations)), np.arange(stations), matches, weights)
 
 
 @inner_kernel
@@ -86,7 +91,7 @@ def _best_match(
     best, ratio, weight = -1, 0.0, 0.0
     while index < end and scene.time_s[index] < due_s + reach:
         if scene.free[index] and index != taken and scene.time_s[index] > due_s - reach:
-            odds = scene.odds[index, phase] if phase < 2 else max(scene.odds[index, 0], scene.odds[index, 1])
+            odds = scene.odds[index, phase] if phase < 2 else scene.odds[index, 0] + scene.odds[index, 1]
             total = _FREEDOM * (variance + scene.variance_s2[index])
             nearness = 1 / (total + (scene.time_s[index] - due_s) ** 2)
             fit = min(odds, most_odds) * _DENSITY * math.sqrt(total) * total * total * nearness**3
@@ -97,50 +102,74 @@ def _best_match(
 
 
 @inner_kernel
+def _pair_odds(scene: Scene, station: int, lag_s: float) -> float:
+    """Whatever made a P at a station would have made an S too: soon after, and in a swarm at the usual lag."""
+    lag_s, lags = max(lag_s, 1e-9), scene.pairs_hz.shape[1]
+    usual_hz = scene.pairs_hz[station, min(int(math.sqrt(lag_s / scene.lag_s) * lags), lags - 1)]
+    return float(1 / (1 / (scene.rules.pair * lag_s) + usual_hz))
+
+
+@inner_kernel
 def _score(scene: Scene, kind: int, origin_s: float, blur_s: float, work: Scratch) -> float:
     """The evidence for a source with the travel times in `work`, where it leaves the onsets that it claims."""
     rules = scene.rules
-    for station in range(len(work.gains)):
-        work.gains[station], work.matches[station, 0], work.matches[station, 1] = 0.0, -1, -1
+    for station in range(len(work.order)):
+        work.gains[0, station] = work.gains[1, station] = 0.0
+        work.matches[station, 0] = work.matches[station, 1] = -1
     for row in range(len(scene.working_s)):
-        station, likelihood = int(scene.working_s[row, 0]), 1.0
+        station, clear, obscure = int(scene.working_s[row, 0]), 1.0, 1.0
         for wave in range(2):
             travel_s = work.times[station, wave]
             if not scene.working_s[row, 1] <= origin_s + travel_s <= scene.working_s[row, 2]:
                 continue
             water, p = kind == SHOT and wave == 1, work.matches[station, 0]
             blur = blur_s * (1 / (WATER_KM_S * scene.slowness) if water else 1.73 if wave else 1.0)
-            variance = scene.floor_s[station, wave] ** 2 + blur**2 + (rules.model_error[wave] * travel_s) ** 2
-            # Whatever made a P at this station would have made an S soon after, so the pair is no double coincidence.
-            most_odds = rules.pair * (travel_s - work.times[station, 0]) if p >= 0 and not water else NEVER_S
+            error = _WATER_ERROR if water else rules.model_error[wave]
+            variance = scene.floor_s[station, wave] ** 2 + blur**2 + (error * travel_s) ** 2
+            most_odds = (
+                _pair_odds(scene, station, travel_s - work.times[station, 0]) if p >= 0 and not water else NEVER_S
+            )
             due_s, picked = origin_s + travel_s, rules.picked[wave]
-            match, ratio, weight = _best_match(scene, station, wave + water, due_s, variance, p, max(most_odds, 1e-9))
-            likelihood *= 1 - picked + picked * ratio
+            match, ratio, weight = _best_match(scene, station, wave + water, due_s, variance, p, most_odds)
+            clear *= 1 + picked * (ratio - 1)
+            obscure *= 1 + (rules.obscure_picked if wave != (kind == SHOT) else picked) * (ratio - 1)
             if picked * ratio > 1 - picked:
                 work.matches[station, wave] = match
                 work.weights[station, wave] = weight * picked * ratio / (1 - picked + picked * ratio)
-        work.gains[station] += math.log(rules.deaf + (1 - rules.deaf) * likelihood)
+        work.gains[0, station] += math.log(rules.deaf + (1 - rules.deaf) * clear)
+        work.gains[1, station] += math.log(rules.deaf + (1 - rules.deaf) * obscure)
     if kind in (DISTANT_P, DISTANT_S):  # it is as near to one station as to another
-        return float(work.gains.sum())
-    return _within_reach(work, rules.beyond)
+        total = 0.0
+        for station in work.order:
+            total += work.gains[0, station]
+        return total
+    _sort_by_distance(work.order, work.distances)
+    clear = _within_reach(work, 0, rules.beyond) + math.log(1 - rules.obscure)
+    obscure = _within_reach(work, 1, rules.beyond) + math.log(rules.obscure)
+    return max(clear, obscure)
 
 
 @inner_kernel
-def _within_reach(work: Scratch, beyond: float) -> float:
-    order, distances = work.order, work.distances
-    for i in range(1, len(order)):  # an insertion sort, as the last point's order is nearly right
+def _sort_by_distance(order: Integers, distances: Floats) -> None:
+    """An insertion sort, as the last point's order is nearly right."""
+    for i in range(1, len(order)):
         station, k = order[i], i
         while k > 0 and distances[order[k - 1]] > distances[station]:
             order[k] = order[k - 1]
             k -= 1
         order[k] = station
+
+
+@inner_kernel
+def _within_reach(work: Scratch, row: int, beyond: float) -> float:
     total = 0.0
-    for station in order:
-        total += beyond * max(work.gains[station], 0.0)
+    for station in work.order:
+        total += beyond * max(work.gains[row, station], 0.0)
     best = -math.inf
-    for station in order:
-        total += work.gains[station] - beyond * max(work.gains[station], 0.0)
-        if work.gains[station] != 0:
+    for station in work.order:
+        gain = work.gains[row, station]
+        total += gain - beyond * max(gain, 0.0)
+        if gain != 0:
             best = max(best, total)
     return best
 

@@ -16,6 +16,8 @@ WATER_KM_S = 1.49
 NEVER_S = 1e12  # the time of a phase that a kind does not have
 # A wave from beyond the volume has dived, so it crosses the array at least as fast as the rock this far down in it.
 _SHALLOWEST_TURN = 0.2
+# Its times are counted from this share of the volume's radius away, which gives them a near source's model error.
+_LEAD = 0.5
 
 
 @inner_kernel
@@ -41,12 +43,14 @@ def predict(tables: Tables, kind: int, u: float, v: float, w: float, times: Floa
     phase = kind - DISTANT_P
     size = math.sqrt((2 * u - 1) ** 2 + (2 * v - 1) ** 2) + 1e-9
     north, east, slowness = (2 * u - 1) / size, (2 * v - 1) / size, min(size, 1.0) * slowness_s_km(tables, phase)
+    lead_s = _LEAD * tables.radius_km * slowness_s_km(tables, phase)
     range_km = tables.radius_km / max(w, 1e-3)
     for station in range(len(places)):
         away_km = math.sqrt((places[station, 0] - north * range_km) ** 2 + (places[station, 1] - east * range_km) ** 2)
         # The climb from the foot of the volume holds the station's height and delay.
         climb_s = tables.times_s[station, phase, -1, 0] - tables.times_s[0, phase, -1, 0]
-        times[station, phase], times[station, 1 - phase] = slowness * (away_km - range_km) + climb_s, NEVER_S
+        times[station, phase] = lead_s + slowness * (away_km - range_km) + climb_s
+        times[station, 1 - phase] = NEVER_S
         distances[station] = 0.0
 
 

@@ -19,9 +19,11 @@ def doubt_wake(scene: Scene, claim: Claim, depths_km: Floats, conversions_s: Flo
     travel_s = np.where(claim.due_s < NEVER_S / 2, claim.due_s - claim.source[3], 0)
     reach_s = _NEAR * np.hypot(scene.floor_s, np.array(scene.rules.model_error) * travel_s)
 
+    others = ~np.isin(np.arange(len(scene.odds)), claim.matches)
+
     def doubt(times_s: Floats, within_s: Floats, factor: float) -> None:
         near = np.abs(scene.time_s[:, None] - times_s[scene.station]) < within_s[scene.station]
-        scene.odds[near.any(axis=1)] *= factor
+        scene.odds[near.any(axis=1) & others] *= factor
 
     doubt(claim.due_s, reach_s, _DOUBT)
     bounces_s = np.where(depths_km > SEA_FLOOR_KM, 2 * depths_km / WATER_KM_S, np.nan)[:, None]

@@ -33,6 +33,7 @@ _CATALOG: dict[str, Callable[[Event], object]] = {
     "flags": lambda event: " ".join(event.flags),
     "rank": lambda event: event.rank,
     "depth_resolution": lambda event: event.resolution[2] if event.resolution else None,
+    "score": lambda event: event.score,
 }
 _ELLIPSOID = tuple(f"axis{k}_{part}" for k in (1, 2, 3) for part in ("km", "azimuth_deg", "plunge_deg"))
 _TRIGGERS = (
