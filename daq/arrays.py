@@ -32,6 +32,11 @@ def inner_kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**_NESTED, _nrt=False)(function))
 
 
+def inlined_kernel(function: _Function) -> _Function:
+    """An inner kernel that is always written into its callers, as a call copies every array of a tuple."""
+    return cast(_Function, numba.njit(**_NESTED, _nrt=False, forceinline=True)(function))
+
+
 def summing_kernel(function: _Function) -> _Function:
     """A kernel whose sums may be reordered, which lets the compiler vectorize them."""
     options = {

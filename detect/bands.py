@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from daq.arrays import Floats, Singles, inner_kernel, kernel
+from daq.arrays import Floats, Singles, inner_kernel, kernel, nested_kernel
 from daq.blocks import Block
 from daq.lanes import LANES, Lanes, load, spread, store
 from daq.times import nanoseconds
@@ -130,36 +130,50 @@ def _cell_means(
 @kernel
 def over_noise(energies: Floats) -> Singles:
     """One stream's energies as multiples of each band's quiet level around that time."""
-    cells, bands = energies.shape
-    strides = cells // CELLS_PER_STRIDE
-    out, (means, quiet, near) = np.zeros((cells, bands), np.float32), np.zeros((3, strides))
-    for band in range(bands):
-        for stride in range(strides):
-            total, known = 0.0, 0
-            for cell in range(stride * CELLS_PER_STRIDE, (stride + 1) * CELLS_PER_STRIDE):
-                total += energies[cell, band]
-                known += energies[cell, band] > 0
-            means[stride] = total / known if known >= CELLS_PER_STRIDE // 4 else 0.0
-        for stride in range(strides):
-            count = 0
-            for other in range(max(stride - _NOISE_STRIDES[0], 0), min(stride + _NOISE_STRIDES[1] + 1, strides)):
-                if means[other] > 0:
-                    k = count
-                    while k > 0 and near[k - 1] > means[other]:
-                        near[k] = near[k - 1]
-                        k -= 1
-                    near[k] = means[other]
-                    count += 1
-            quiet[stride] = near[(count - 1) // 4] if count else 0.0
-        for stride in range(strides):
-            if quiet[stride] > 0:
-                # The level glides from the last stride's to this one's: a step would look like an onset.
-                level = quiet[stride - 1] if stride and quiet[stride - 1] > 0 else quiet[stride]
-                scale, glide = 1 / level, (level / quiet[stride]) ** (1 / CELLS_PER_STRIDE)
-                for cell in range(stride * CELLS_PER_STRIDE, (stride + 1) * CELLS_PER_STRIDE):
-                    scale *= glide
-                    out[cell, band] = min(energies[cell, band] * scale, _MOST_RATIO)
+    quiet, out = _quiet_levels(energies), np.empty(energies.shape, np.float32)
+    scales, glides = np.empty((2, LANES))
+    for stride in range(len(quiet)):
+        for band in range(LANES):
+            # The level glides from the last stride's to this one's: a step would look like an onset.
+            level, last = quiet[stride, band], quiet[max(stride - 1, 0), band]
+            last = last if last > 0 else level
+            scales[band] = 1 / last if level > 0 else 0.0
+            glides[band] = (last / level) ** (1 / CELLS_PER_STRIDE) if 0 < level != last else 1.0
+        for cell in range(stride * CELLS_PER_STRIDE, (stride + 1) * CELLS_PER_STRIDE):
+            for band in range(LANES):
+                scales[band] *= glides[band]
+                out[cell, band] = min(energies[cell, band] * scales[band], _MOST_RATIO)
     return out
+
+
+@nested_kernel
+def _quiet_levels(energies: Floats) -> Floats:
+    """By stride and band, or zero where there is no data near."""
+    strides = len(energies) // CELLS_PER_STRIDE
+    (means, known, quiet), near = np.zeros((3, strides, LANES)), np.empty(strides)
+    for cell in range(strides * CELLS_PER_STRIDE):
+        for band in range(LANES):
+            means[cell // CELLS_PER_STRIDE, band] += energies[cell, band]
+            known[cell // CELLS_PER_STRIDE, band] += energies[cell, band] > 0
+    for band in range(LANES):
+        count = 0  # of the means in `near`, which is kept sorted as strides enter and leave it
+        for entering in range(strides + _NOISE_STRIDES[1]):
+            leaving, stride = entering - _NOISE_STRIDES[0] - _NOISE_STRIDES[1] - 1, entering - _NOISE_STRIDES[1]
+            if leaving >= 0 and known[leaving, band] >= CELLS_PER_STRIDE // 4:
+                count -= 1
+                for k in range(count):
+                    near[k] = near[k + 1] if near[k] >= means[leaving, band] else near[k]
+            if entering < strides and known[entering, band] >= CELLS_PER_STRIDE // 4:
+                means[entering, band] /= known[entering, band]
+                k = count
+                while k > 0 and near[k - 1] > means[entering, band]:
+                    near[k] = near[k - 1]
+                    k -= 1
+                near[k] = means[entering, band]
+                count += 1
+            if stride >= 0 and count:
+                quiet[stride, band] = near[(count - 1) // 4]
+    return quiet
 
 
 @kernel

@@ -33,10 +33,15 @@ def is_usable(stream: Stream, settings: DetectorSettings) -> bool:
 
 
 class Detector:
-    """A detection's final revision depends only on the samples, not on how they were cut into batches."""
+    """A detection's final revision depends only on the samples, not on how they were cut into batches.
 
-    def __init__(self, settings: DetectorSettings, sensors: Sensors | None = None, picker: Picker = pick) -> None:
-        self._settings, self._sensors, self._picker = settings, sensors or Sensors(), picker
+    Without `early` only that revision is made, which saves work where nobody waits for the answer.
+    """
+
+    def __init__(
+        self, settings: DetectorSettings, sensors: Sensors | None = None, picker: Picker = pick, early: bool = True
+    ) -> None:
+        self._settings, self._sensors, self._picker, self._early = settings, sensors or Sensors(), picker, early
         self._triggering = Triggering(settings.trigger)
         self._history = History()
         self._cross_reference = CrossReference(settings.window)
@@ -63,7 +68,7 @@ class Detector:
         windows = self._cross_reference.advance(triggered.ended, triggered.still_on, triggered.settled_ns)
         absorbed = sorted(self._open.keys() - {window.owns_from_ns for window in windows})
         detections = [self._open.pop(key).withdrawal() for key in absorbed]
-        for window in windows:
+        for window in (window for window in windows if window.final or self._early):
             previous = self._open.pop(window.owns_from_ns, None)
             end_ns = min(window.end_ns, complete_ns)
             if window.final or not previous or end_ns - previous.end_ns > _GROWTH * (end_ns - window.start_ns):

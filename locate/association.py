@@ -13,7 +13,7 @@ from detect.detection import Detection, Onset, Phase
 from locate.contest import Claim, Contest
 from locate.event import Pick
 from locate.locator import Locator
-from locate.search import Rules, Scene, slots
+from locate.search import Rules, Scene, following, slots
 from locate.settings import AssociationSettings
 from locate.sources import DISTANT_P, DISTANT_S, EARTHQUAKE, SHOT
 from locate.volume import survey
@@ -29,7 +29,8 @@ _LONGEST_LAG_S, _LAGS = 30.0, 60
 _WARM_UP_S = 2.0
 _UNSEEN = 0.5  # is added to that count of onsets
 _MISTAKEN = 0.03  # the chance that the picker calls a P an S, or an S a P, however sure it is
-_ANCHOR = 0.5  # the least probability of an onset that may propose a source
+_FAINT = 0.15
+_ANCHOR = 0.7  # the least probability of an onset that may propose a source
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,6 +124,7 @@ def _scene(detection: Detection, locator: Locator) -> tuple[list[Onset], Scene]:
     ]
     return onsets, Scene(
         *slots(stations, times_s, len(locator.stations)),
+        following(chances.sum(axis=1) >= _FAINT),
         stations,
         times_s,
         np.array([onset.uncertainty_s**2 for onset in onsets]),

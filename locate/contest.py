@@ -13,10 +13,12 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
 from daq.arrays import Floats, Integers, Mask
+from locate.expectation import log_density
 from locate.search import ACROSS, DOWN, Scene, score, scratch_for, search
 from locate.settings import AssociationSettings
 from locate.sources import DISTANT_P, DISTANT_S, EARTHQUAKE, SHOT, times_and_slopes
@@ -28,8 +30,9 @@ _PRIOR_PRECISION = np.diag([12.0, 12.0, 12.0, 0.0])  # of a uniform spread over 
 _ENOUGH_VOTES = 3
 _SURE_PAIRS = 3  # so many stations with P and S leave no doubt that a source is an earthquake
 _RARITY = 3.0  # the logarithm of how much less to expect a distant source or a shot than an earthquake
-_BORROWED, _MOST_BORROWED = 0.1, 0.3
-_CENTRAL, _CENTRAL_SPREAD, _SHALLOW = 0.7, 0.17, 1.0
+_BORROWED, _MOST_BORROWED = 0.1, 0.3  # a ratio of odds, and a share of a claim
+_SURE = 5.0  # the score of an earthquake near which others are then expected
+_MOST_SPOTS, _SPOT_LEVEL = 40, 2  # how many of those are searched about, and in cells split how often
 _FRONT_STATIONS, _WATER_STATIONS = 4, 2  # the fewest that show a wavefront, and a shot
 
 
@@ -59,39 +62,56 @@ class Contest:
     ) -> None:
         self._tables, self._scene, self._settings, self._rivals = tables, scene, settings, rivals
         self._usual_wait_s, self._work = usual_wait_s, scratch_for(len(tables.times_s))
+        self._queue: list[tuple[float, int, int, Claim]] = []
+        self._entries, self._votes, self._spots = count(), Counter[int](), np.empty((0, 3))
 
     def winners(self, anchors: Mapping[int, int]) -> Iterator[Claim]:
         """The best first. `anchors` gives the phase of each onset that may propose, in the order in which they do.
 
         One that several proposals have claimed already would likely repeat them, and waits until they are settled.
         """
-        free, waiting = self._scene.free, list(anchors)
-        queue: list[tuple[float, int, Claim]] = []
-        votes = Counter[int]()
-
-        def propose(anchor: int) -> None:
-            if claim := self._proposal(anchor, anchors[anchor]):
-                heapq.heappush(queue, (-claim.score, anchor, claim))
-                votes.update(index for index, _ in claim.members)
-
+        free, waiting, spots_tried = self._scene.free, list(anchors), 0
         while waiting:
-            votes.clear()
+            self._votes.clear()
             due, waiting = waiting, []
             for anchor in due:
-                if votes[anchor] >= _ENOUGH_VOTES:
+                if self._votes[anchor] >= _ENOUGH_VOTES:
                     waiting.append(anchor)
                 elif free[anchor]:
-                    propose(anchor)
-            while queue:
-                _, anchor, claim = heapq.heappop(queue)
-                if not free[claim.matches[claim.matches >= 0]].all():
-                    if free[anchor]:
-                        propose(anchor)
-                elif (fresh := self._fitted(claim.kind, claim.source)) and fresh.score < claim.score - 1:
-                    heapq.heappush(queue, (-fresh.score, anchor, fresh))  # a winner has cast doubt on its onsets
-                elif fresh:
-                    self._take(fresh)
-                    yield fresh
+                    self._enter(anchor, self._proposal(anchor, anchors[anchor]))
+            yield from self._settled(anchors, _SURE)
+            if len(self._spots) > spots_tried:
+                spots_tried = len(self._spots)
+                self._votes.clear()
+                for anchor, phase in anchors.items():
+                    if free[anchor] and self._votes[anchor] < _ENOUGH_VOTES:
+                        self._enter(anchor, self._near_spots(anchor, phase))
+            yield from self._settled(anchors, -math.inf)
+
+    def _enter(self, anchor: int, claim: Claim | None) -> None:
+        if claim:
+            heapq.heappush(self._queue, (-claim.score, next(self._entries), anchor, claim))
+            self._votes.update(index for index, _ in claim.members)
+
+    def _settled(self, anchors: Mapping[int, int], least_score: float) -> Iterator[Claim]:
+        free = self._scene.free
+        while self._queue and -self._queue[0][0] >= least_score:
+            _, _, anchor, claim = heapq.heappop(self._queue)
+            if not free[claim.matches[claim.matches >= 0]].all():
+                if free[anchor]:
+                    self._enter(anchor, self._proposal(anchor, anchors[anchor]))
+            elif (fresh := self._fitted(claim.kind, claim.source)) and fresh.score < claim.score - 1:
+                self._enter(anchor, fresh)  # a winner has cast doubt on its onsets
+            elif fresh:
+                self._take(fresh)
+                if fresh.kind == EARTHQUAKE and least_score == _SURE:
+                    self._spots = np.vstack([self._spots, fresh.source[:3]])
+                yield fresh
+
+    def _near_spots(self, anchor: int, phase: int) -> Claim | None:
+        spots = self._spots[:_MOST_SPOTS]
+        source = search(self._tables, self._scene, EARTHQUAKE, anchor, phase, spots, _SPOT_LEVEL, self._work)
+        return self._fitted(EARTHQUAKE, source)
 
     def _take(self, claim: Claim) -> None:
         """An onset or two that look much more like the other phase are only borrowed: a later winner may have them."""
@@ -111,7 +131,7 @@ class Contest:
 
     def _searched(self, kind: int, anchor: int, phase: int) -> Claim | None:
         cells = _CELLS if kind == EARTHQUAKE else _FLAT_CELLS
-        return self._fitted(kind, search(self._tables, self._scene, kind, anchor, phase, cells, self._work))
+        return self._fitted(kind, search(self._tables, self._scene, kind, anchor, phase, cells, 0, self._work))
 
     def _fitted(self, kind: int, source: Floats) -> Claim | None:
         """After Gauss-Newton steps that match the onsets afresh; None if it is not good enough."""
@@ -126,7 +146,7 @@ class Contest:
             slopes[:, :3] = table[claimed, 1:]
             precision = slopes.T * weights @ slopes + _PRIOR_PRECISION
             breadth = 2 * math.log(2 * math.pi) - 0.5 * np.linalg.slogdet(precision)[1] - math.log(self._usual_wait_s)
-            breadth += _log_prior(source) if kind == EARTHQUAKE else -_RARITY
+            breadth += log_density(source[:3], self._spots) if kind == EARTHQUAKE else -_RARITY
             best = Claim(kind, source, float(peak + breadth), work.matches.copy(), source[3] + table[:, :, 0])
             residuals_s = scene.time_s[work.matches[claimed]] - best.due_s[claimed]
             source = source + np.linalg.solve(precision, slopes.T @ (weights * residuals_s))
@@ -140,12 +160,3 @@ class Contest:
         if kind == SHOT and claimed[:, 1].sum() < _WATER_STATIONS:
             return False
         return stations >= self._settings.min_stations and int(claimed.sum()) >= self._settings.min_picks
-
-
-def _log_prior(source: Floats) -> float:
-    """Of its density in the cube. Most of the earthquakes that an array can see are among its stations, and shallow."""
-    u, v, w, _ = source.tolist()
-    central = math.exp(-0.5 * ((u - 0.5) ** 2 + (v - 0.5) ** 2) / _CENTRAL_SPREAD**2) / (
-        2 * math.pi * _CENTRAL_SPREAD**2
-    )
-    return math.log((_CENTRAL * central + 1 - _CENTRAL) * (1 + _SHALLOW * (0.5 - w)))

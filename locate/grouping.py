@@ -54,6 +54,7 @@ def associate_picks(
         ]
         scene = Scene(
             *slots(stations[at], times_s[at] - start_s, len(numbers)),
+            np.arange(len(at) + 1),
             stations[at],
             times_s[at] - start_s,
             variances_s2[at],

@@ -15,16 +15,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Floats, Integers, Mask, inner_kernel, kernel
+from daq.arrays import Floats, Integers, Mask, inlined_kernel, inner_kernel, kernel
 from locate.sources import DISTANT_P, DISTANT_S, EARTHQUAKE, NEVER_S, SHOT, WATER_KM_S, predict, slowness_s_km
 from locate.volume import Tables, place_km
 
 ACROSS, DOWN = 12, 3
 _BEAM, _SPLITS = 5, 4
 _WATER_ERROR = 0.007  # as a share of the travel time
-_WIDEST = 4.0  # standard deviations
-# Real residuals have a long tail. They are taken to follow Student's t with five degrees of freedom.
-_FREEDOM, _DENSITY = 5, 8 / (3 * math.pi)
+_ROUGH = 2.5  # times the least timing error: with more blur than that, faint onsets are passed over
+_WIDEST = 5.0  # standard deviations
+# Real residuals have a long tail. They are taken to follow Student's t with three degrees of freedom.
+_FREEDOM, _DENSITY = 3, 2 / math.pi
 
 
 class Rules(NamedTuple):
@@ -44,6 +45,7 @@ class Scene(NamedTuple):
 
     first: Integers  # by station and slot of time: where its onsets from then on begin; one more row closes the last
     slot_s: float
+    following: Integers  # from each onset on, the first that is not faint
     station: Integers
     time_s: Floats
     variance_s2: Floats
@@ -65,6 +67,12 @@ def slots(stations: Integers, times_s: Floats, count: int) -> tuple[Integers, fl
     return np.searchsorted(keys, np.arange((count + 1) * each)).reshape(-1, each), length_s / each
 
 
+def following(clear: Mask) -> Integers:
+    """A scene's `following`, given the onsets that are not faint."""
+    indices = np.append(np.flatnonzero(clear), len(clear))
+    return indices[np.searchsorted(indices, np.arange(len(clear) + 1))]
+
+
 class Scratch(NamedTuple):
     times: Floats
     distances: Floats
@@ -80,28 +88,28 @@ def scratch_for(stations: int) -> Scratch:
     return Scratch(times, np.empty(stations), np.empty((2, stations)), np.arange(stations), matches, weights)
 
 
-@inner_kernel
+@inlined_kernel
 def _best_match(
-    scene: Scene, station: int, phase: int, due_s: float, variance: float, taken: int, most_odds: float
+    scene: Scene, station: int, phase: int, due_s: float, variance: float, taken: int, most_odds: float, rough: bool
 ) -> tuple[int, float, float]:
     """The onset that best fits a predicted time, its likelihood ratio, and its weight. A phase of 2 is either."""
     reach = _WIDEST * math.sqrt(variance)
     slot = min(max(int((due_s - reach) / scene.slot_s), 0), scene.first.shape[1] - 1)
     index, end = scene.first[station, slot], scene.first[station + 1, 0]
-    best, ratio, weight = -1, 0.0, 0.0
+    best, ratio, weight, index = -1, 0.0, 0.0, scene.following[index] if rough else index
     while index < end and scene.time_s[index] < due_s + reach:
         if scene.free[index] and index != taken and scene.time_s[index] > due_s - reach:
             odds = scene.odds[index, phase] if phase < 2 else scene.odds[index, 0] + scene.odds[index, 1]
             total = _FREEDOM * (variance + scene.variance_s2[index])
             nearness = 1 / (total + (scene.time_s[index] - due_s) ** 2)
-            fit = min(odds, most_odds) * _DENSITY * math.sqrt(total) * total * total * nearness**3
+            fit = min(odds, most_odds) * _DENSITY * math.sqrt(total) * total * nearness**2
             if fit > ratio:
                 best, ratio, weight = index, fit, (_FREEDOM + 1) * nearness
-        index += 1
+        index = scene.following[index + 1] if rough else index + 1
     return best, ratio, weight
 
 
-@inner_kernel
+@inlined_kernel
 def _pair_odds(scene: Scene, station: int, lag_s: float) -> float:
     """Whatever made a P at a station would have made an S too: soon after, and in a swarm at the usual lag."""
     lag_s, lags = max(lag_s, 1e-9), scene.pairs_hz.shape[1]
@@ -112,7 +120,7 @@ def _pair_odds(scene: Scene, station: int, lag_s: float) -> float:
 @inner_kernel
 def _score(scene: Scene, kind: int, origin_s: float, blur_s: float, work: Scratch) -> float:
     """The evidence for a source with the travel times in `work`, where it leaves the onsets that it claims."""
-    rules = scene.rules
+    rules, rough = scene.rules, blur_s > _ROUGH * scene.floor_s[0, 0]
     for station in range(len(work.order)):
         work.gains[0, station] = work.gains[1, station] = 0.0
         work.matches[station, 0] = work.matches[station, 1] = -1
@@ -130,7 +138,7 @@ def _score(scene: Scene, kind: int, origin_s: float, blur_s: float, work: Scratc
                 _pair_odds(scene, station, travel_s - work.times[station, 0]) if p >= 0 and not water else NEVER_S
             )
             due_s, picked = origin_s + travel_s, rules.picked[wave]
-            match, ratio, weight = _best_match(scene, station, wave + water, due_s, variance, p, most_odds)
+            match, ratio, weight = _best_match(scene, station, wave + water, due_s, variance, p, most_odds, rough)
             clear *= 1 + picked * (ratio - 1)
             obscure *= 1 + (rules.obscure_picked if wave != (kind == SHOT) else picked) * (ratio - 1)
             if picked * ratio > 1 - picked:
@@ -160,7 +168,7 @@ def _sort_by_distance(order: Integers, distances: Floats) -> None:
         order[k] = station
 
 
-@inner_kernel
+@inlined_kernel
 def _within_reach(work: Scratch, row: int, beyond: float) -> float:
     total = 0.0
     for station in work.order:
@@ -193,10 +201,12 @@ def score(tables: Tables, scene: Scene, kind: int, source: Floats, work: Scratch
 
 
 @kernel
-def search(tables: Tables, scene: Scene, kind: int, anchor: int, phase: int, cells: Floats, work: Scratch) -> Floats:
-    """The point and origin time of the best source that has this onset as this phase."""
+def search(
+    tables: Tables, scene: Scene, kind: int, anchor: int, phase: int, cells: Floats, first: int, work: Scratch
+) -> Floats:
+    """The point and origin time of the best source that has this onset as this phase, from cells split `first` times."""
     scores, origins_s = np.empty((2, max(len(cells), 8 * _BEAM)))
-    for level in range(_SPLITS + 1):
+    for level in range(first, _SPLITS + 1):
         for n in range(len(cells)):
             predict(tables, kind, cells[n, 0], cells[n, 1], cells[n, 2], work.times, work.distances)
             origins_s[n] = scene.time_s[anchor] - work.times[scene.station[anchor], phase]
@@ -204,8 +214,8 @@ def search(tables: Tables, scene: Scene, kind: int, anchor: int, phase: int, cel
         if level == _SPLITS:
             break
         corners = 4 if kind == SHOT else 8
-        children = np.empty((corners * _BEAM, 3))
-        for kept in range(_BEAM):
+        children = np.empty((corners * min(_BEAM, len(cells)), 3))
+        for kept in range(len(children) // corners):
             parent = np.argmax(scores[: len(cells)])
             scores[parent] = -math.inf
             for corner in range(corners):
@@ -214,6 +224,6 @@ def search(tables: Tables, scene: Scene, kind: int, anchor: int, phase: int, cel
                     children[corners * kept + corner, axis] = (
                         cells[parent, axis] + (corner >> axis & 1) * 2 * step - step
                     )
-        cells = children
+        cells = np.minimum(np.maximum(children, 0), 1)
     best = np.argmax(scores[: len(cells)])
     return np.array([cells[best, 0], cells[best, 1], cells[best, 2], origins_s[best]])

@@ -10,6 +10,7 @@ from locate.sources import NEVER_S, SHOT, WATER_KM_S
 SEA_FLOOR_KM = 0.1  # a station deeper than this is taken to be under water
 _ECHOES = 3
 _NEAR = 4.0  # standard deviations
+_UNMATCHED = 2.0  # times as far where the source has no onset: the model may be poor for that station
 _DOUBT, _ECHO_DOUBT = 0.1, 0.01
 
 
@@ -25,7 +26,7 @@ def doubt_wake(scene: Scene, claim: Claim, depths_km: Floats, conversions_s: Flo
         near = np.abs(scene.time_s[:, None] - times_s[scene.station]) < within_s[scene.station]
         scene.odds[near.any(axis=1) & others] *= factor
 
-    doubt(claim.due_s, reach_s, _DOUBT)
+    doubt(claim.due_s, reach_s * np.where(claim.matches >= 0, 1, _UNMATCHED), _DOUBT)
     bounces_s = np.where(depths_km > SEA_FLOOR_KM, 2 * depths_km / WATER_KM_S, np.nan)[:, None]
     counts, lags_s = np.arange(1, _ECHOES + 1), np.where(conversions_s > 0, conversions_s, np.nan)[:, None]
     later_s = [due_s[:, :1] + counts * bounces_s, due_s[:, :1] + lags_s, due_s[:, 1:] - lags_s]

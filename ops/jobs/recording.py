@@ -58,7 +58,7 @@ class Recording:
         self._block_s = config.input.block_s or each / rates[-1]
 
     def detector(self, settings: DetectorSettings | None = None) -> Detector:
-        return Detector(settings or self.settings, self._sensors, self._picker)
+        return Detector(settings or self.settings, self._sensors, self._picker, early=False)
 
     def batches(self, advance: Callable[[float], None]) -> Iterator[Batch]:
         spans = self.files.spans()
