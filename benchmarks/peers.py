@@ -30,5 +30,13 @@ def resample(capture: str, speed: str, out: str) -> None:
                 Trace(counts, header).write(file, format="MSEED")
 
 
+def phasenet(waveforms: str) -> None:
+    """SeisBench's PhaseNet, untrained, which costs what the trained one does. No associator follows: this is a floor."""
+    from obspy import read
+    from seisbench.models import PhaseNet
+
+    print(len(PhaseNet().annotate(read(Path(waveforms) / "*").merge(fill_value="interpolate"))))
+
+
 if __name__ == "__main__":
-    {"coincidence": coincidence, "resample": resample}[sys.argv[1]](*sys.argv[2:])
+    {"coincidence": coincidence, "phasenet": phasenet, "resample": resample}[sys.argv[1]](*sys.argv[2:])

@@ -30,6 +30,9 @@ class Onset:
     def probability(self) -> float:
         return self.p_probability + self.s_probability
 
+    def chance_of(self, phase: Phase) -> float:
+        return self.p_probability if phase == "P" else self.s_probability
+
 
 @dataclass(frozen=True, slots=True)
 class StationState:

@@ -11,7 +11,7 @@ from daq.sensors import Sensors
 from daq.times import nanoseconds
 from detect.bands import CELL_S, WIDE
 from detect.detection import Onset
-from detect.filters import band_passed
+from detect.first_motion import first_motion
 from detect.picker import Candidate
 from detect.record import Record, Trace
 from detect.wood_anderson import WoodAnderson
@@ -20,11 +20,7 @@ from detect.wood_anderson import WoodAnderson
 _BEFORE, _AFTER, _PEAK_WITHIN, _CODA_SMOOTHING = 25, 12, 25, 50
 _CODA_BANDS = 2, 5  # from 4 to 32 Hz, clear of the microseism
 _CODA_END = 2.0  # times the noise's energy: the coda is then as large as the noise
-# The first motion is read at a time scale of one in this band, over these seconds about the onset.
-_MOTION_HZ, _SETTLE_S, _QUIET_S, _SWING_S = (1.5, 0.0), 2.0, 0.6, 0.25
-_CLEAR_FIRST_MOTION = 4.0  # times the rms before it
-_SHARP, _LIKELY = 3.0, 0.3  # the least rise and probability of an onset that is read sample by sample
-_NEAR_CELLS = 1.5  # how far that may move it
+_SHARP, _LIKELY = 2.5, 0.3  # the least rise and probability of an onset that is read sample by sample
 _RISE, _LOUDNESS, _PEAK, _CODA, _ENDED = range(5)
 
 
@@ -47,7 +43,8 @@ def read_onsets(record: Record, candidates: Iterable[Candidate], sensors: Sensor
             continue
         channel, time_ns, polarity = trace.stream.channel, candidate.time_ns, 0
         if candidate.p_probability >= _LIKELY and rise >= _SHARP and not trace.is_level:
-            time_ns, polarity = _sharpened(trace, time_ns, record.time_scale)
+            block = next((each for each in trace.blocks if time_ns < each.end_ns), trace.blocks[-1])
+            time_ns, polarity = first_motion(block, time_ns, record.time_scale)
         if channel.component is not Component.VERTICAL:
             polarity = 0
         coda_s = float(measures[for_p[k], k, _CODA]) * CELL_S * record.time_scale
@@ -122,39 +119,3 @@ def _measures(energies: Floats, ratios: Singles, cells: Integers) -> Floats:
             end += step
         out[k, _CODA] = end - cell + _CODA_SMOOTHING // 2
     return out
-
-
-def _sharpened(trace: Trace, time_ns: int, time_scale: float) -> tuple[int, int]:
-    """The time to a sample, and the sign of the first swing."""
-    spans_ns = (time_ns + nanoseconds(s * time_scale) for s in (-_SETTLE_S, -_QUIET_S, _SWING_S))
-    block = next((block for block in trace.blocks if block.start_ns <= time_ns < block.end_ns), trace.blocks[0])
-    settle, first, stop = map(block.index, spans_ns)
-    near, reach = block.position(time_ns) - first, _NEAR_CELLS * CELL_S * time_scale * block.rate_hz
-    if not reach + 4 < near < stop - first - reach - 2:
-        return time_ns, 0
-    samples = band_passed(block.samples[settle:stop], _MOTION_HZ[0] / time_scale, _MOTION_HZ[1], block.rate_hz)
-    onset, polarity = _first_swing(samples[first - settle :], math.ceil(near - reach), math.floor(near + reach) + 1)
-    return (block.time_ns(first + onset - 0.5), polarity) if onset else (time_ns, 0)
-
-
-@kernel
-def _first_swing(samples: Floats, earliest: int, latest: int) -> tuple[int, int]:
-    """Where the variance steps, by Akaike's criterion, and the sign of the swing there; zeros if either is unclear."""
-    count, onset, least, noise = len(samples), 0, math.inf, 0.0
-    for split in range(earliest - 1, latest + 2):
-        before = after = 0.0
-        for i in range(count):
-            before, after = (before + samples[i] ** 2, after) if i < split else (before, after + samples[i] ** 2)
-        before, after = before / split, after / (count - split)
-        aic = split * math.log(before) + (count - split) * math.log(after) if 0 < before < after else math.inf
-        if aic < least:
-            onset, least, noise = split, aic, math.sqrt(before)
-    if not earliest <= onset <= latest:
-        return 0, 0
-    i = onset
-    while i < count and abs(samples[i]) < _CLEAR_FIRST_MOTION / 2 * noise:
-        i += 1
-    sign, peak = 1 if i < count and samples[i] > 0 else -1, 0.0
-    while i < count and samples[i] * sign > 0:
-        peak, i = max(peak, samples[i] * sign), i + 1
-    return onset, sign if peak > _CLEAR_FIRST_MOTION * noise else 0

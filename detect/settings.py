@@ -62,14 +62,15 @@ class DetectorSettings:
     picker: PickerSettings
 
 
-def time_scale(rate_hz: float, aperture_km: float | None) -> float:
+def time_scale(rate_hz: float, aperture_km: float | None, spacing_km: float = math.inf) -> float:
     """How much slower the signals are than on a 50 km array at 100 Hz.
 
-    A small array sees small, quick earthquakes, as far as its sample rate shows them. A large one sees the same local
-    earthquakes as a middling one, so size alone never slows the scale.
+    A small array sees small, quick earthquakes, as far as its sample rate shows them, and so does a large one where its
+    stations stand close. Otherwise a large one sees the same local earthquakes as a middling one, so size alone never
+    slows the scale.
     """
-    by_size = 250 / rate_hz if aperture_km is None else aperture_km / 50
-    return max(min(by_size, 1.0), 75 / rate_hz)
+    by_size = min(250 / rate_hz if aperture_km is None else aperture_km / 50, 1.0)
+    return max(min(by_size, spacing_km / 6), by_size / 2, 75 / rate_hz)
 
 
 def default_settings(
@@ -100,7 +101,7 @@ def default_settings(
         longest_s=max(600 * scale, 12 * crossing_s),
         overlap_s=max(60 * scale, 1.5 * crossing_s),
     )
-    return DetectorSettings(trigger, window, PickerSettings(scale, threshold=0.03))
+    return DetectorSettings(trigger, window, PickerSettings(scale, threshold=0.05))
 
 
 def cassette_preset(settings: DetectorSettings) -> DetectorSettings:

@@ -1,5 +1,6 @@
 """Association: which of a detection's onsets belong together, and as which phases."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -28,7 +29,8 @@ _USUAL_WAIT_S = 8.0
 _LONGEST_LAG_S, _LAGS = 30.0, 60
 _WARM_UP_S = 2.0
 _UNSEEN = 0.5  # is added to that count of onsets
-_MISTAKEN = 0.03  # the chance that the picker calls a P an S, or an S a P, however sure it is
+_MISTAKEN = 0.1  # the chance that the picker calls a P an S, or an S a P, however sure it is
+_ONE_WITHIN_S = 3.0
 _FAINT = 0.15
 _ANCHOR = 0.7  # the least probability of an onset that may propose a source
 
@@ -56,11 +58,14 @@ class Group:
         return replace(self, members=tuple(member for member in self.members if member[0] not in onsets))
 
     def joined(self, later: "Group") -> "Group":
-        """As one earthquake, whose S waves were found apart. Their times, not the search's, then say when S came."""
-        members = self.members + later.members
-        last_ns = {onset.site: onset.time_ns for onset, _ in sorted(members, key=lambda member: member[0].time_ns)}
-        travel_s = {site: (time_ns - self.origin_ns) / SECOND_NS for site, time_ns in last_ns.items()}
-        return Group(EARTHQUAKE, self.score + later.score, members, self.origin_ns, self.place_km, travel_s)
+        """As one earthquake. Where both have a phase at a station, the likelier onset stays."""
+        chosen = {
+            (onset.site, phase): (onset, phase)
+            for onset, phase in sorted(self.members + later.members, key=lambda member: member[0].chance_of(member[1]))
+        }
+        members, travel_s = tuple(chosen.values()), {**later.s_travel_s, **self.s_travel_s}
+        travel_s |= {o.site: (o.time_ns - self.origin_ns) / SECOND_NS for o, phase in members if phase == "S"}
+        return Group(EARTHQUAKE, max(self.score, later.score), members, self.origin_ns, self.place_km, travel_s)
 
 
 def associate(detection: Detection, locator: Locator, settings: AssociationSettings) -> list[Group]:
@@ -86,9 +91,23 @@ def associate(detection: Detection, locator: Locator, settings: AssociationSetti
     groups: list[Group] = []
     for claim in Contest(tables, scene, settings, _USUAL_WAIT_S * detection.time_scale, rivals).winners(anchors):
         taken = {onsets[k] for k, _ in claim.members}
-        groups = [*(group.without(taken) for group in groups), group_of(claim)]
+        groups, new = [group.without(taken) for group in groups], group_of(claim)
+        twin = next((k for k, group in enumerate(groups) if _are_one(group, new, detection.time_scale, locator)), None)
+        if twin is None:
+            groups.append(new)
+        else:
+            groups[twin] = groups[twin].joined(new)
         doubt_wake(scene, claim, tables.places_km[:, 2], locator.conversions_s)
     return groups
+
+
+def _are_one(a: Group, b: Group, time_scale: float, locator: Locator) -> bool:
+    """Where the model is poor, an earthquake's stations may side with two hypocentres, near in time and place."""
+    apart_s = (
+        abs(a.origin_ns - b.origin_ns) / SECOND_NS + math.dist(a.place_km, b.place_km) / locator.typical_speed_km_s
+    )
+    own, other = ({(onset.site, phase) for onset, phase in group.members} for group in (a, b))
+    return a.kind == b.kind == EARTHQUAKE and apart_s < _ONE_WITHIN_S * time_scale and 2 * len(own & other) < len(other)
 
 
 def _scene(detection: Detection, locator: Locator) -> tuple[list[Onset], Scene]:

@@ -29,8 +29,10 @@ _FITS = 4
 _PRIOR_PRECISION = np.diag([12.0, 12.0, 12.0, 0.0])  # of a uniform spread over the cube
 _ENOUGH_VOTES = 3
 _SURE_PAIRS = 3  # so many stations with P and S leave no doubt that a source is an earthquake
+_LIKE_A_FRONT = 7.0  # the evidence for an earthquake at the volume's edge, where there is a distant one
+_LEAST_CHARGE = 2.0  # by which a source's score falls short of its peak, however well it was expected
 _RARITY = 3.0  # the logarithm of how much less to expect a distant source or a shot than an earthquake
-_BORROWED, _MOST_BORROWED = 0.1, 0.3  # a ratio of odds, and a share of a claim
+_BORROWED, _MOST_BORROWED = 0.2, 0.3  # a ratio of odds, and a share of a claim
 _SURE = 5.0  # the score of an earthquake near which others are then expected
 _MOST_SPOTS, _SPOT_LEVEL = 40, 2  # how many of those are searched about, and in cells split how often
 _FRONT_STATIONS, _WATER_STATIONS = 4, 2  # the fewest that show a wavefront, and a shot
@@ -122,16 +124,19 @@ class Contest:
         )
 
     def _proposal(self, anchor: int, phase: int) -> Claim | None:
-        best = self._searched(EARTHQUAKE, anchor, phase)
+        source = self._searched(EARTHQUAKE, anchor, phase)
+        best = self._fitted(EARTHQUAKE, source)
         if best and (best.matches >= 0).all(axis=1).sum() >= max(_SURE_PAIRS, (best.matches >= 0).sum() / 4):
             return best
-        kinds = [(DISTANT_P + phase, phase), (SHOT, 1)]
-        claims = [best, *(self._searched(kind, anchor, wave) for kind, wave in kinds if kind in self._rivals)]
+        claims, kinds = [best], [(SHOT, 1)]
+        if best or score(self._tables, self._scene, EARTHQUAKE, source, self._work) > _LIKE_A_FRONT:
+            kinds.append((DISTANT_P + phase, phase))
+        claims += [self._fitted(kind, self._searched(kind, anchor, wave)) for kind, wave in kinds if kind in self._rivals]
         return max(filter(None, claims), key=lambda claim: claim.score, default=None)
 
-    def _searched(self, kind: int, anchor: int, phase: int) -> Claim | None:
+    def _searched(self, kind: int, anchor: int, phase: int) -> Floats:
         cells = _CELLS if kind == EARTHQUAKE else _FLAT_CELLS
-        return self._fitted(kind, search(self._tables, self._scene, kind, anchor, phase, cells, 0, self._work))
+        return search(self._tables, self._scene, kind, anchor, phase, cells, 0, self._work)
 
     def _fitted(self, kind: int, source: Floats) -> Claim | None:
         """After Gauss-Newton steps that match the onsets afresh; None if it is not good enough."""
@@ -139,7 +144,7 @@ class Contest:
         best, peak = None, -math.inf
         for _ in range(_FITS):
             last, peak = peak, score(tables, scene, kind, source, work)
-            if peak < max(self._settings.min_score, last + 0.05) or not self._is_enough(kind, work.matches >= 0):
+            if peak < max(self._settings.min_score + _LEAST_CHARGE, last + 0.05) or not self._is_enough(kind, work.matches >= 0):
                 break
             claimed, table = work.matches >= 0, times_and_slopes(tables, kind, source)
             slopes, weights = np.ones((claimed.sum(), 4)), work.weights[claimed]

@@ -68,6 +68,12 @@ def aperture_km(stations: Sequence[Station]) -> float:
     return max(_LEAST_APERTURE_KM, *(float(np.linalg.norm(places - place, axis=1).max()) for place in places))
 
 
+def spacing_km(stations: Sequence[Station]) -> float:
+    """The median distance from a station to its nearest neighbour. There must be two."""
+    places = plane_about(stations).stations_km(stations)
+    return float(np.median([np.partition(np.linalg.norm(places - place, axis=1), 1)[1] for place in places]))
+
+
 def ground_km(places_km: Floats, points_km: Floats) -> Floats:
     """The depth of the ground at points of north and east: a surface through the stations, by inverse distance."""
     squares = ((points_km[:, None, :2] - places_km[None, :, :2]) ** 2).sum(axis=2)

@@ -1,6 +1,8 @@
 """The configuration file. Every key is optional; one left out follows from the array and its sample rate."""
 
 import json
+import math
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -9,8 +11,10 @@ from pydantic import Field
 
 from daq.disk import replacing
 from daq.errors import InputError
+from daq.stations import Station
 from daq.toml import Section, read_toml
-from detect.settings import DetectorSettings, cassette_preset, default_settings
+from detect.settings import DetectorSettings, cassette_preset, default_settings, time_scale
+from locate.geometry import aperture_km, spacing_km
 from locate.settings import AssociationSettings, EarthShape, Estimator, InversionSettings, MagnitudeSettings, Prior
 
 EMBEDDED = "embedded"
@@ -141,8 +145,11 @@ class Config(_Section):
     mqtt: Mqtt = Mqtt()
     metrics: Metrics = Metrics()
 
-    def detector_settings(self, rate_hz: float, stations: int, aperture_km: float | None) -> DetectorSettings:
-        settings = default_settings(rate_hz, stations, aperture_km, self.picker.time_scale)
+    def detector_settings(self, rate_hz: float, count: int, stations: Sequence[Station]) -> DetectorSettings:
+        """For `count` stations, whose positions are given if they are known."""
+        aperture, spacing = (aperture_km(stations), spacing_km(stations)) if len(stations) > 1 else (None, math.inf)
+        scale = self.picker.time_scale or time_scale(rate_hz, aperture, spacing)
+        settings = default_settings(rate_hz, count, aperture, scale)
         if self.trigger.preset == "cassette":
             settings = cassette_preset(settings)
         trigger = self.trigger.given()

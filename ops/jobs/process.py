@@ -131,4 +131,4 @@ def _run(
     )
     if interpreter:
         explained = metrics.total("picks") + sum(metrics.drops("picks").values())
-        metrics.drop("onsets", "fit no earthquake", metrics.total("onsets") - explained)
+        metrics.drop("onsets", "are faint, or fit no earthquake", metrics.total("onsets") - explained)

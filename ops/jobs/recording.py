@@ -15,7 +15,6 @@ from daq.stations import StationTable
 from detect.detector import Detector, is_usable
 from detect.plugins import load_picker
 from detect.settings import DetectorSettings
-from locate.geometry import aperture_km
 from ops.config import Config
 from ops.folder import ResultFolder
 from ops.jobs.clocks import clocks_for
@@ -45,8 +44,7 @@ class Recording:
         rate_hz = median_low([rate for rate in rates if rate >= _SLOWEST_HZ] or rates)
         sites = {stream.channel.site for stream in files.streams}
         self.stations = StationTable(filter(None, map(stations.find, sites)), stations.path) if stations else None
-        aperture = aperture_km(list(self.stations)) if self.stations and len(self.stations) > 1 else None
-        self.settings = config.detector_settings(rate_hz, len(sites), aperture)
+        self.settings = config.detector_settings(rate_hz, len(sites), list(self.stations or ()))
         self._keep(lambda stream: is_usable(stream, self.settings), "are sampled too slowly for the trigger's band")
         self._sensors, self._picker = sensors_of(self.stations), load_picker(self.settings.picker.plugin)
         channels = {stream.channel for stream in files.streams}

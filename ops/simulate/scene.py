@@ -1,6 +1,7 @@
 """The truth of a simulation: the array, the earth under it, and its sources."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -67,7 +68,7 @@ class DistantQuake:
     apparent_velocity_km_s: float
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Scene:
     stations: tuple[Station, ...]
     model: VelocityModel
@@ -76,9 +77,14 @@ class Scene:
     duration_s: float
     seed: int
     gain: float  # multiplies the earthquakes' amplitudes over the noise
-    delays_s: Floats  # by station and phase
     shots: tuple[Shot, ...] = ()
     distant: tuple[DistantQuake, ...] = ()
+
+    @cached_property
+    def delays_s(self) -> Floats:
+        """By station and phase: what the sediment adds."""
+        delayed = with_sediment_delays(StationTable(self.stations), self.model, InversionSettings())
+        return np.array([(station.p_delay_s, station.s_delay_s) for station in delayed])
 
     def paths(self, quake: Quake) -> Floats:
         """A row to each station: the P and S travel times, and the distance to the hypocentre."""
@@ -99,9 +105,7 @@ def kuril_scene(duration_s: float, events: int, seed: int, shots: int = 0, dista
         depth_km = float(ground_km(places, point[None])[0]) + random.uniform(*_BELOW_FLOOR_KM)
         quakes.append(_quake(random, time_ns, plane.moved(*point), depth_km, _MAGNITUDES))
     stations = tuple(replace(s, ps_delay_s=lag_s) for s, lag_s in zip(KURIL_ARRAY, _CONVERSIONS_S, strict=True))
-    delayed = with_sediment_delays(StationTable(stations), OCEANIC_MODEL, InversionSettings())
-    delays_s = np.array([(station.p_delay_s, station.s_delay_s) for station in delayed])
-    scene = Scene(stations, OCEANIC_MODEL, tuple(quakes), START_NS, duration_s, seed, 45.0, delays_s)
+    scene = Scene(stations, OCEANIC_MODEL, tuple(quakes), START_NS, duration_s, seed, 45.0)
     return replace(scene, shots=_line_of_shots(scene, shots), distant=_distant(random, duration_s, distant))
 
 
@@ -119,8 +123,8 @@ def swarm_scene(duration_s: float, events: int, seed: int, distant: int = 0) -> 
         quakes.append(
             _quake(random, START_NS + nanoseconds(time_s), epicentre, random.uniform(3, 7), _SWARM_MAGNITUDES)
         )
-    delays_s, far = np.zeros((len(stations), 2)), _distant(random, duration_s, distant)
-    return Scene(tuple(stations), VOLCANIC_MODEL, tuple(quakes), START_NS, duration_s, seed, 4000.0, delays_s, (), far)
+    far = _distant(random, duration_s, distant)
+    return Scene(tuple(stations), VOLCANIC_MODEL, tuple(quakes), START_NS, duration_s, seed, 4000.0, (), far)
 
 
 def _scattered_ns(random: np.random.Generator, duration_s: float, count: int) -> list[int]:
