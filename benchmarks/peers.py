@@ -31,7 +31,7 @@ def resample(capture: str, speed: str, out: str) -> None:
 
 
 def phasenet(waveforms: str) -> None:
-    """SeisBench's PhaseNet, untrained, which costs what the trained one does. No associator follows: this is a floor."""
+    """SeisBench's PhaseNet, untrained, which costs what the trained one does. No associator follows."""
     from obspy import read
     from seisbench.models import PhaseNet
 

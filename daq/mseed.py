@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-from pymseed import DataEncoding, MS3Record, nslc2sourceid, sourceid2nslc
+from pymseed import DataEncoding, MiniSEEDError, MS3Record, MS3TraceList, nslc2sourceid, sourceid2nslc
 
+from daq.arrays import Samples
 from daq.blocks import Block, Channel
 from daq.times import SECOND_NS, nanoseconds
 
@@ -30,12 +31,26 @@ def holds_samples(record: MS3Record) -> bool:
 
 def unpack(record: MS3Record) -> Block:
     record.unpack_data()
+    return _block(record, record.np_datasamples.copy())
+
+
+def unpack_run(first: MS3Record, data: memoryview, count: int) -> Block | None:
+    """The `count` samples of records that continue the first, which is among them. None if any is damaged."""
+    try:
+        with MS3TraceList(buffer=data, unpack_data=True) as traces:
+            segments = [segment.np_datasamples.copy() for trace in traces for segment in trace]
+    except MiniSEEDError:
+        return None
+    return _block(first, segments[0]) if [len(segment) for segment in segments] == [count] else None
+
+
+def _block(record: MS3Record, samples: Samples) -> Block:
     time = json.loads(record.extra).get("FDSN", {}).get("Time", {}) if record.extralength else {}
     return Block(
         channel_of(record.sourceid),
         record.starttime,
         record.samprate,
-        record.np_datasamples.copy(),
+        samples,
         doubtful_time=bool(record.flags & _QUESTIONABLE_TIME),
         clock_corrected=record.pubversion == _CORRECTED,
         correction_ns=nanoseconds(time["Correction"]) if "Correction" in time else None,

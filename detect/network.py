@@ -5,6 +5,7 @@ from the next earthquake's P, and the fastest places the onset. Its weights were
 (`training/`).
 """
 
+import math
 from functools import cache
 from importlib.resources import files
 
@@ -29,41 +30,45 @@ def trained_weights() -> dict[str, Singles]:
 def onset_chances(features: Singles, weights: dict[str, Singles]) -> Singles:
     """By cell, for P and S. The cells must be a whole number of strides."""
 
-    def layer(name: str, values: Singles) -> Singles:
-        out = convolved(values, weights[f"{name}.weight"])
-        out += weights[f"{name}.bias"]
+    def layer(name: str, values: Singles, floor: float = 0.0) -> Singles:
+        out = convolved(values, weights[f"{name}.weight"], floor)
+        _add_to_rows(out, weights[f"{name}.bias"])
         return out
 
     def refined(name: str, values: Singles, count: int) -> Singles:
         for k in range(count):
-            values = values + layer(f"{name}.{k}", np.maximum(values, 0))
+            values += layer(f"{name}.{k}", values)
         return values
 
     def at_rate(depth: int, values: Singles) -> Singles:
         values = refined(f"before.{depth}", values, LAYERS[depth][0])
         if depth + 1 < len(LAYERS):
-            slower = layer(f"down.{depth}", np.maximum(values, 0).reshape(len(values) // THINNING, -1))
-            values = values + layer(f"up.{depth}", np.maximum(at_rate(depth + 1, slower), 0)).reshape(values.shape)
+            slower = layer(f"down.{depth}", values.reshape(len(values) // THINNING, -1))
+            values += layer(f"up.{depth}", at_rate(depth + 1, slower)).reshape(values.shape)
         return refined(f"after.{depth}", values, LAYERS[depth][1])
 
-    logits = layer("last", np.maximum(at_rate(0, layer("first", features)), 0))
+    logits = layer("last", at_rate(0, layer("first", features, -np.inf)))
     chances: Singles = 1 / (1 + np.exp(-np.maximum(logits, -30)))
     return chances
 
 
-def convolved(values: Singles, weight: Singles) -> Singles:
-    """Rows of `values` under a `weight` by tap, input and output, with zeros beyond the ends.
+def convolved(values: Singles, weight: Singles, floor: float) -> Singles:
+    """Rows of `values`, raised to `floor`, under a `weight` by tap, input and output, with zeros beyond the ends.
 
     The windows that start at every `taps`-th row lie end to end in memory, so they are a matrix without being copied.
     """
     (taps, inputs, outputs), count = weight.shape, len(values)
-    if taps == 1:
-        product: Singles = values @ weight[0]
-        return product
     groups = -(-count // taps)
-    padded, out = np.zeros(((groups + 1) * taps, inputs), np.float32), np.empty((groups, taps, outputs), np.float32)
-    padded[taps // 2 : taps // 2 + count] = values
+    padded, out = np.empty(((groups + 1) * taps, inputs), np.float32), np.empty((groups, taps, outputs), np.float32)
+    padded[: taps // 2] = padded[taps // 2 + count :] = 0
+    np.maximum(values, np.float32(floor), out=padded[taps // 2 : taps // 2 + count])
     row, item = padded.strides
     windows = as_strided(padded, (taps, groups, taps * inputs), (row, taps * row, item))
     np.matmul(windows, weight.reshape(-1, outputs), out=out.transpose(1, 0, 2))
     return out.reshape(-1, outputs)[:count]
+
+
+def _add_to_rows(values: Singles, row: Singles) -> None:
+    """NumPy is slow along short rows, so many are taken at once."""
+    many = math.gcd(len(values), 64)
+    values.reshape(-1, many * len(row))[...] += np.tile(row, many)

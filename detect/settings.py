@@ -98,7 +98,7 @@ def default_settings(
         pre_s=crossing_s / 3,
         post_s=crossing_s / 2,
         merge_s=scale,
-        longest_s=max(600 * scale, 12 * crossing_s),
+        longest_s=max(900 * scale, 12 * crossing_s),
         overlap_s=max(60 * scale, 1.5 * crossing_s),
     )
     return DetectorSettings(trigger, window, PickerSettings(scale, threshold=0.05))

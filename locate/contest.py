@@ -12,7 +12,7 @@ import heapq
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -21,12 +21,11 @@ from daq.arrays import Floats, Integers, Mask
 from locate.expectation import log_density
 from locate.search import ACROSS, DOWN, Scene, score, scratch_for, search
 from locate.settings import AssociationSettings
-from locate.sources import DISTANT_P, DISTANT_S, EARTHQUAKE, SHOT, times_and_slopes
+from locate.sources import DISTANT_P, DISTANT_S, EARTHQUAKE, SHOT, fit_step
 from locate.volume import Tables, lattice
 
 _CELLS, _FLAT_CELLS = lattice(ACROSS, DOWN), lattice(ACROSS, 1)
 _FITS = 4
-_PRIOR_PRECISION = np.diag([12.0, 12.0, 12.0, 0.0])  # of a uniform spread over the cube
 _ENOUGH_VOTES = 3
 _SURE_PAIRS = 3  # so many stations with P and S leave no doubt that a source is an earthquake
 _LIKE_A_FRONT = 7.0  # the evidence for an earthquake at the volume's edge, where there is a distant one
@@ -131,7 +130,9 @@ class Contest:
         claims, kinds = [best], [(SHOT, 1)]
         if best or score(self._tables, self._scene, EARTHQUAKE, source, self._work) > _LIKE_A_FRONT:
             kinds.append((DISTANT_P + phase, phase))
-        claims += [self._fitted(kind, self._searched(kind, anchor, wave)) for kind, wave in kinds if kind in self._rivals]
+        claims += [
+            self._fitted(kind, self._searched(kind, anchor, wave)) for kind, wave in kinds if kind in self._rivals
+        ]
         return max(filter(None, claims), key=lambda claim: claim.score, default=None)
 
     def _searched(self, kind: int, anchor: int, phase: int) -> Floats:
@@ -144,19 +145,17 @@ class Contest:
         best, peak = None, -math.inf
         for _ in range(_FITS):
             last, peak = peak, score(tables, scene, kind, source, work)
-            if peak < max(self._settings.min_score + _LEAST_CHARGE, last + 0.05) or not self._is_enough(kind, work.matches >= 0):
+            if peak < max(self._settings.min_score + _LEAST_CHARGE, last + 0.05) or not self._is_enough(
+                kind, work.matches >= 0
+            ):
                 break
-            claimed, table = work.matches >= 0, times_and_slopes(tables, kind, source)
-            slopes, weights = np.ones((claimed.sum(), 4)), work.weights[claimed]
-            slopes[:, :3] = table[claimed, 1:]
-            precision = slopes.T * weights @ slopes + _PRIOR_PRECISION
-            breadth = 2 * math.log(2 * math.pi) - 0.5 * np.linalg.slogdet(precision)[1] - math.log(self._usual_wait_s)
-            breadth += log_density(source[:3], self._spots) if kind == EARTHQUAKE else -_RARITY
-            best = Claim(kind, source, float(peak + breadth), work.matches.copy(), source[3] + table[:, :, 0])
-            residuals_s = scene.time_s[work.matches[claimed]] - best.due_s[claimed]
-            source = source + np.linalg.solve(precision, slopes.T @ (weights * residuals_s))
-            source[:3] = np.clip(source[:3], 0, 1)
-        return best if best and best.score >= self._settings.min_score else None
+            due_s, log_breadth, better = fit_step(tables, kind, source, scene.time_s, work.matches, work.weights)
+            best, source = Claim(kind, source, peak + log_breadth, work.matches.copy(), due_s), better
+        if best is None:
+            return None
+        expected = log_density(best.source[:3], self._spots) if kind == EARTHQUAKE else -_RARITY
+        best = replace(best, score=best.score + expected - math.log(self._usual_wait_s))
+        return best if best.score >= self._settings.min_score else None
 
     def _is_enough(self, kind: int, claimed: Mask) -> bool:
         stations = int(np.count_nonzero(claimed.any(axis=1)))

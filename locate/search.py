@@ -204,7 +204,7 @@ def score(tables: Tables, scene: Scene, kind: int, source: Floats, work: Scratch
 def search(
     tables: Tables, scene: Scene, kind: int, anchor: int, phase: int, cells: Floats, first: int, work: Scratch
 ) -> Floats:
-    """The point and origin time of the best source that has this onset as this phase, from cells split `first` times."""
+    """The point and origin time of the best source that has this onset as this phase. `first` is the cells' level."""
     scores, origins_s = np.empty((2, max(len(cells), 8 * _BEAM)))
     for level in range(first, _SPLITS + 1):
         for n in range(len(cells)):

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from daq.arrays import Floats, inner_kernel, kernel
+from daq.arrays import Floats, Integers, inner_kernel, kernel
 from locate.volume import Tables, look_up, place_km
 
 EARTHQUAKE, DISTANT_P, DISTANT_S, SHOT = range(4)
@@ -18,6 +18,7 @@ NEVER_S = 1e12  # the time of a phase that a kind does not have
 _SHALLOWEST_TURN = 0.2
 # Its times are counted from this share of the volume's radius away, which gives them a near source's model error.
 _LEAD = 0.5
+_PRIOR_PRECISION = 12.0  # of a uniform spread over the cube
 
 
 @inner_kernel
@@ -55,15 +56,36 @@ def predict(tables: Tables, kind: int, u: float, v: float, w: float, times: Floa
 
 
 @kernel
-def times_and_slopes(tables: Tables, kind: int, point: Floats) -> Floats:
-    """By station and phase: the travel time, and its slope along each axis of the cube."""
-    stations, step = len(tables.times_s), 1e-3
-    out, times, distances = np.empty((stations, 2, 4)), np.empty((stations, 2)), np.empty(stations)
+def fit_step(
+    tables: Tables, kind: int, source: Floats, onsets_s: Floats, matches: Integers, weights: Floats
+) -> tuple[Floats, float, Floats]:
+    """For a point of the cube with an origin time, and its onsets by station and phase: the times that it predicts, the
+    logarithm of the volume within which it would fit them as well, and where a Gauss-Newton step takes it."""
+    stations, step = len(matches), 1e-3
+    times, distances, system, row = np.empty((4, stations, 2)), np.empty(stations), np.zeros((4, 5)), np.ones(5)
     for axis in range(4):
-        u, v, w = point[0] + step * (axis == 1), point[1] + step * (axis == 2), point[2] + step * (axis == 3)
-        predict(tables, kind, u, v, w, times, distances)
-        for station in range(stations):
-            for phase in range(2):
-                time_s = times[station, phase]
-                out[station, phase, axis] = (time_s - out[station, phase, 0]) / step if axis else time_s
-    return out
+        u, v, w = source[0] + step * (axis == 0), source[1] + step * (axis == 1), source[2] + step * (axis == 2)
+        predict(tables, kind, u, v, w, times[axis], distances)
+        system[axis, axis] = _PRIOR_PRECISION if axis < 3 else 1e-12
+    due_s = np.empty((stations, 2))
+    for station in range(stations):
+        for phase in range(2):
+            due_s[station, phase] = source[3] + times[3, station, phase]
+            if matches[station, phase] >= 0:
+                for axis in range(3):
+                    row[axis] = (times[axis, station, phase] - times[3, station, phase]) / step
+                row[4] = onsets_s[matches[station, phase]] - due_s[station, phase]
+                for i in range(4):
+                    for j in range(5):
+                        system[i, j] += weights[station, phase] * row[i] * row[j]
+    log_breadth, better = 2 * math.log(2 * math.pi), source.copy()
+    for i in range(4):  # Gauss-Jordan elimination, which needs no pivoting as the matrix is positive definite
+        log_breadth -= 0.5 * math.log(system[i, i])
+        for other in range(4):
+            factor = system[other, i] / system[i, i] * (other != i)
+            for j in range(5):
+                system[other, j] -= factor * system[i, j]
+    for i in range(4):
+        better[i] += system[i, 4] / system[i, i]
+        better[i] = min(max(better[i], 0.0), 1.0) if i < 3 else better[i]
+    return due_s, log_breadth, better

@@ -6,12 +6,25 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from daq.stations import Station, StationTable
-from locate import Locator, Pick, VelocityModel
+from daq.times import nanoseconds
+from detect import Detection, Onset, StationState
+from locate import Locator, VelocityModel
+from locate.interpreter import Interpreter
+from locate.settings import AssociationSettings, MagnitudeSettings
 
 
 def locator() -> None:
     stations = StationTable(Station("XX", str(k), k / 10, k % 2 / 10, 0) for k in range(3))
-    Locator(stations, VelocityModel([0], [6], [3.5])).locate([Pick(station.site, "P", 0, 0.1) for station in stations])
+    span = 0, nanoseconds(60)
+    onsets = tuple(
+        Onset(station.site, "", "", nanoseconds(20 + 3 * s), 0.1, 1 - s, s, 9, 0, 9, 9, True)
+        for s in (0.0, 1.0)
+        for station in stations
+    )
+    states = tuple(StationState(station.site, (span,), 1) for station in stations)
+    locator = Locator(stations, VelocityModel([0], [6], [3.5]))
+    interpreter = Interpreter(locator, AssociationSettings(min_score=-10), MagnitudeSettings())
+    interpreter.interpret(Detection("", 1, True, *span, *span, 1, (), states, onsets))
 
 
 def tapes() -> None:

@@ -66,6 +66,16 @@ def refusal(*arguments, **options):
     return messages[0]
 
 
+def peak_megabytes(*arguments):
+    """Measured from a small parent, as a child starts with its parent's peak."""
+    wrapper = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    output = subprocess.check_output([sys.executable, "-c", wrapper, SEISDECK, *map(os.fspath, arguments)])
+    return int(output) / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
 def tables(folder):
     return "--stations", folder / "stations.csv", "--model", folder / "model.csv"
 

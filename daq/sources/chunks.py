@@ -14,6 +14,8 @@ from pymseed import MiniSEEDError, MS3Record
 from daq import mseed
 from daq.blocks import Block, Channel, Stream
 from daq.errors import InputError
+from daq.sources.runs import run_from
+from daq.times import nanoseconds
 
 _CHUNK_BYTES = 1 << 17
 _LONGEST_RECORD_BYTES = 1 << 16
@@ -28,7 +30,7 @@ class Chunk:
     start_ns: int
     end_ns: int
     streams: frozenset[Stream]
-    load: Callable[[], list[Block]]  # a block to each record, in order of time
+    load: Callable[[bool], list[Block]]  # in order of time; unless told that it may join them, a block to each record
 
 
 def scan(path: Path, complain: Complain) -> list[Chunk]:
@@ -55,13 +57,20 @@ def _record_at(data: bytes, offset: int) -> MS3Record | None:
     return record
 
 
-def _records(data: bytes, stop: int) -> Iterator[tuple[int, int, MS3Record | None]]:
-    """Start and end offsets of the records that begin before `stop`, with None for bytes that are not a record."""
-    offset = 0
+def _runs(
+    data: bytes, offset: int, stop: int, joining: bool = True
+) -> Iterator[tuple[int, int, MS3Record | None, int]]:
+    """For each run of records that begins before `stop`: its start and end, its first record, and the others' samples.
+
+    Bytes that are not a record have None.
+    """
+    array = np.frombuffer(data, np.uint8)
     while offset < stop:
-        record = _record_at(data, offset)
+        record, later = _record_at(data, offset), 0
         end = offset + record.reclen if record else min(offset + _ALIGNMENT_BYTES, len(data))
-        yield offset, end, record
+        if joining and record and record.formatversion == 2 and mseed.holds_samples(record):
+            end, later = run_from(array, offset, stop, record.reclen, record.samprate)
+        yield offset, end, record, later
         offset = end
 
 
@@ -69,11 +78,12 @@ def _scan_mseed(path: Path, complain: Complain) -> list[Chunk]:
     chunks, offset, damaged = [], 0, 0
     while data := _read(path, offset, _CHUNK_BYTES + _LONGEST_RECORD_BYTES):
         times, sources, length = [], set(), 0
-        for start, length, record in _records(data, min(_CHUNK_BYTES, len(data))):
+        for start, length, record, later in _runs(data, 0, min(_CHUNK_BYTES, len(data))):
             if record is None:
                 damaged += length - start if data[start + 6 : length].strip(b" \0") else 0  # blank padding is no damage
             elif mseed.holds_samples(record):
-                times += [record.starttime, record.endtime + record.samprate_period_ns]
+                end_ns = record.starttime + nanoseconds((record.samplecnt + later) / record.samprate)
+                times += [record.starttime, end_ns]
                 sources.add((record.sourceid, record.samprate))
         if times:
             streams = frozenset(Stream.nominal(mseed.channel_of(source), rate) for source, rate in sources)
@@ -90,15 +100,23 @@ def _read(path: Path, offset: int, length: int) -> bytes:
         return file.read(length)
 
 
-def _load_mseed(path: Path, offset: int, length: int, complain: Complain) -> list[Block]:
-    data, blocks = _read(path, offset, length), []
-    for start, _, record in _records(data, len(data)):
-        if record and mseed.holds_samples(record):
+def _load_mseed(path: Path, offset: int, length: int, complain: Complain, may_join: bool) -> list[Block]:
+    data = _read(path, offset, length)
+
+    def blocks(first: int, stop: int, joining: bool) -> Iterator[Block]:
+        for start, end, record, later in _runs(data, first, stop, joining):
+            if record is None or not mseed.holds_samples(record):
+                continue
+            if later:
+                whole = mseed.unpack_run(record, memoryview(data)[start:end], record.samplecnt + later)
+                yield from [whole] if whole else blocks(start, end, joining=False)
+                continue
             try:
-                blocks.append(mseed.unpack(record))
+                yield mseed.unpack(record)
             except MiniSEEDError:
                 complain(InputError(f"the record at byte {offset + start} is damaged", "It is left as a gap.", path))
-    return sorted(blocks, key=lambda block: block.start_ns)
+
+    return sorted(blocks(0, len(data), may_join), key=lambda block: block.start_ns)
 
 
 def _scan_other(path: Path, head: bytes, complain: Complain) -> list[Chunk]:
@@ -112,7 +130,7 @@ def _scan_other(path: Path, head: bytes, complain: Complain) -> list[Chunk]:
         blocks = []
     if blocks:
         start_ns, end_ns = min(block.start_ns for block in blocks), max(block.end_ns for block in blocks)
-        return [Chunk(start_ns, end_ns, frozenset(block.stream for block in blocks), partial(_load_other, path))]
+        return [Chunk(start_ns, end_ns, frozenset(block.stream for block in blocks), lambda _: _load_other(path))]
     if any(_record_at(head, offset) for offset in range(0, len(head), _ALIGNMENT_BYTES)):
         return _scan_mseed(path, complain)
     raise InputError("this is not a waveform file", "Give miniSEED, SAC, SEISAN or another format of ObsPy's.", path)

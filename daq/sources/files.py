@@ -110,7 +110,7 @@ class WaveformFiles:
         return joined(self._records(chunk), _JOIN_TOLERANCE)
 
     def _records(self, chunk: Chunk) -> Iterator[Block]:
-        for block in chunk.load():
+        for block in chunk.load(not self._clocks):  # each record gets its own correction
             if block.stream in self.streams:
                 clock = None if block.clock_corrected else self._clocks.get(block.channel.site)
                 yield from clock.retimed(block) if clock else [block]

@@ -1,6 +1,5 @@
 """The `seisdeck` command. Each subcommand imports what it needs when it runs, so that `--help` is instant."""
 
-import os
 import sqlite3
 import sys
 
@@ -8,6 +7,7 @@ import typer
 
 from daq.errors import InputError, SeisdeckError
 from ops.cli import results, simulation, tapes, waveforms
+from ops.cli.runtime import tuned
 
 app = typer.Typer(
     help="From a seismic array's raw signal, on tape or in files, to a located earthquake catalogue.",
@@ -39,9 +39,9 @@ for command in (
 
 def main() -> None:
     """Exit with 0 for success, 1 for a failed run, and 2 for bad usage or input."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on our small matrices its threads only spin
     try:
-        app(prog_name="seisdeck")
+        with tuned():
+            app(prog_name="seisdeck")
     except (SeisdeckError, OSError, sqlite3.OperationalError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

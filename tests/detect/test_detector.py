@@ -19,7 +19,7 @@ def three_components(station, seed, scale=1.0, codes=("HHZ", "HHN", "HHE")):
 def strongest(blocks, **options):
     """Station A's two clearest onsets, in order of time."""
     (detection,) = finals(detect([*blocks, *three_components("B", 50)], **options)[1])
-    clearest = sorted((o for o in detection.onsets if o.site == "XX.A"), key=lambda onset: -onset.strength)[:2]
+    clearest = sorted((o for o in detection.onsets if o.site == "XX.A"), key=lambda onset: -onset.probability)[:2]
     return sorted(clearest, key=lambda onset: onset.time_ns)
 
 
@@ -34,7 +34,7 @@ def test_p_and_s_are_timed_and_told_apart():
 @pytest.mark.parametrize(("scale", "block_s"), [(1e-20, 1000), (1e6, 1000), (1, 0.01), (1, 0.37), (1, 40.96)])
 def test_picks_depend_on_neither_gain_nor_block_size(scale, block_s):
     def readings(onsets):
-        return [(onset.time_ns, onset.strength, onset.polarity) for onset in onsets]
+        return [(onset.time_ns, onset.p_probability, onset.s_probability, onset.polarity) for onset in onsets]
 
     expected = readings(strongest(three_components("A", 0)))
     assert readings(strongest(three_components("A", 0, scale), block_s=block_s)) == expected
@@ -77,10 +77,12 @@ def test_a_detection_is_published_as_it_opens_and_grows_by_revisions():
 
 
 def test_a_swarm_cannot_hold_a_detection_open():
-    swarm = [(time_s, 40, 1) for time_s in range(30, 900, 12)]
-    detections = finals(detect([block(trace(950, *swarm, seed=k), station=f"S{k}") for k in range(3)], 20)[1])
+    swarm = [(time_s, 40, 1) for time_s in range(30, 2700, 12)]
+    detections = finals(detect([block(trace(2750, *swarm, seed=k), station=f"S{k}") for k in range(3)], 20)[1])
     longest_s = SETTINGS.window.longest_s + 2 * SETTINGS.window.overlap_s
     assert len(detections) == 3
     assert all(seconds(found.end_ns) - seconds(found.start_ns) <= longest_s for found in detections)
     assert all(a.owns_to_ns == b.owns_from_ns and a.end_ns > b.start_ns for a, b in pairwise(detections))
-    assert sum(o.site == "XX.S0" and o.strength > 30 for found in detections for o in found.owned_onsets) == len(swarm)
+    assert sum(o.site == "XX.S0" and o.p_probability > 0.5 for found in detections for o in found.owned_onsets) == len(
+        swarm
+    )

@@ -83,7 +83,9 @@ def test_too_few_picks_and_unknown_stations_are_named():
 
 def interpreted(picks, coda_s=3.0):
     onsets = tuple(
-        Onset(p.site, "", "HHZ", p.time_ns, 0.05, 0.7 if p.phase == "P" else 0.3, 40, 10, 0, 1, coda_s, True, False)
+        Onset(
+            p.site, "", "HHZ", p.time_ns, 0.05, *((0.7, 0.3) if p.phase == "P" else (0.3, 0.7)), 10, 0, 1, coda_s, True
+        )
         for p in sorted(picks, key=lambda pick: pick.time_ns)
     )
     span = T0 - 10 * SECOND_NS, T0 + 200 * SECOND_NS

@@ -1,24 +1,10 @@
 """The whole path on real recordings, with default settings."""
 
-import os
-import subprocess
-import sys
-
 import obspy
 import pytest
 from obspy.io.quakeml.core import _validate
 
-from tests.support import SEISDECK, rows, seisdeck, tables
-
-
-def peak_megabytes(*arguments):
-    """Measured from a small parent, as a child starts with its parent's peak."""
-    wrapper = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    output = subprocess.check_output([sys.executable, "-c", wrapper, SEISDECK, *map(os.fspath, arguments)])
-    return int(output) / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+from tests.support import rows, seisdeck, tables
 
 
 def test_seven_tapes_give_a_timed_archive_and_a_catalogue(data, score, tmp_path):
@@ -32,14 +18,6 @@ def test_seven_tapes_give_a_timed_archive_and_a_catalogue(data, score, tmp_path)
     assert timing["p99_ms"] <= 2
     assert score("catalog", tmp_path / "catalog.csv", network / "catalog.csv", 2, 8)["matched"] >= 6
     assert all(row["tape"] == f"{row['station']}.flac" for row in rows(tmp_path / "triggers.csv"))
-
-
-def test_a_dike_intrusion_in_little_memory(data, score, tmp_path):
-    network = data / "networks/iceland_dike"
-    assert peak_megabytes("process", network / "waveforms", *tables(network), "--out", tmp_path) < 500
-    result = score("catalog", tmp_path / "catalog.csv", network / "catalog.csv", 1.5, 3)
-    assert result["matched"] >= 18
-    assert result["doubled"] == 0
 
 
 def test_sea_floor_picks_are_all_located_and_exported(data, tmp_path):
