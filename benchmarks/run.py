@@ -11,6 +11,8 @@ from pathlib import Path
 
 SEISDECK = Path(sys.executable).with_name("seisdeck")
 PEERS = sys.executable, Path(__file__).with_name("peers.py")
+# CPU seconds and peak megabytes of PhaseNet with PyOcto, as they are given with the recordings.
+RECORDED_PEER = {"iceland_dike": (13.0, 930.0), "pyrenees_andorra": (16.0, 1100.0), "nepal_gorkha": (51.0, 1730.0)}
 
 
 def measured(*command: object) -> tuple[float, float]:
@@ -63,11 +65,28 @@ def digitize(work: Path) -> None:
     )
 
 
+def catalogues(work: Path) -> None:
+    """PEER_PYTHON names an interpreter that has SeisBench."""
+    if not (data := os.environ.get("SEISDECK_DATA")):
+        print("Catalogues of real arrays: skipped, as SEISDECK_DATA is not set")
+        return
+    for number, name in enumerate([next(iter(RECORDED_PEER)), *RECORDED_PEER]):
+        network = Path(data) / "networks" / name
+        tables = "--stations", network / "stations.csv", "--model", network / "model.csv"
+        ours = measured(SEISDECK, "process", network / "waveforms", *tables, "--out", work / str(number))
+        if number == 0:  # it fills the kernels' cache
+            continue
+        report(f"Process {name}; the peer is from another day", ours, "PhaseNet and PyOcto", RECORDED_PEER[name])
+        if python := os.environ.get("PEER_PYTHON"):
+            floor = measured(python, PEERS[1], "phasenet", network / "waveforms")
+            report(f"Process {name}, beside only the peer's picker", ours, "PhaseNet alone", floor)
+
+
 def locate(work: Path) -> None:
     subprocess.run([sys.executable, Path(__file__).with_name("locator.py")], check=True)
 
 
-BENCHMARKS = {"detect": detect, "digitize": digitize, "locate": locate}
+BENCHMARKS = {"catalogues": catalogues, "detect": detect, "digitize": digitize, "locate": locate}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -16,7 +16,7 @@ _FAINTEST = 0.02
 _REACH_CELLS = 8  # the chance within this reach of a peak is that onset's
 # Real S waves have forerunners, on which the network fires: analysts pick this much later than it does.
 _LATE_CELLS = 0.0, 1.4
-_ERROR_PER_SPREAD = 0.8, 1.0  # so that two picks in three are within one standard deviation of an analyst's
+_ERROR_PER_SPREAD = 0.8  # so that two picks in three are within one standard deviation of an analyst's
 _SAME_CELLS = 4  # a P and an S this near are two readings of one onset
 
 
@@ -39,7 +39,7 @@ def pick(record: Record) -> list[Candidate]:
     sides = ([trace.ratios for trace in record.traces if trace.is_level == level] for level in (False, True))
     chances = onset_chances(features(next(sides), next(sides), record.grid.cells), trained_weights())
     peaks = sorted(
-        (cell + _LATE_CELLS[phase], spread * _ERROR_PER_SPREAD[phase], probability, phase)
+        (cell + _LATE_CELLS[phase], spread * _ERROR_PER_SPREAD, probability, phase)
         for phase in range(2)
         for cell, spread, probability in _peaks(chances[:, phase].copy(), LABEL_CELLS[phase]).tolist()
     )

@@ -11,9 +11,9 @@ from daq.sensors import Sensors
 from daq.times import nanoseconds
 from detect.bands import CELL_S, WIDE
 from detect.detection import Onset
-from detect.first_motion import first_motion
 from detect.picker import Candidate
 from detect.record import Record, Trace
+from detect.sharpening import sharpened
 from detect.wood_anderson import WoodAnderson
 
 # In cells.
@@ -42,10 +42,10 @@ def read_onsets(record: Record, candidates: Iterable[Candidate], sensors: Sensor
         if not loudness:
             continue
         channel, time_ns, polarity = trace.stream.channel, candidate.time_ns, 0
-        if candidate.p_probability >= _LIKELY and rise >= _SHARP and not trace.is_level:
+        if max(candidate.p_probability, candidate.s_probability) >= _LIKELY and rise >= _SHARP:
             block = next((each for each in trace.blocks if time_ns < each.end_ns), trace.blocks[-1])
-            time_ns, polarity = first_motion(block, time_ns, record.time_scale)
-        if channel.component is not Component.VERTICAL:
+            time_ns, polarity = sharpened(block, time_ns, not is_s[k], record.time_scale)
+        if channel.component is not Component.VERTICAL or is_s[k]:
             polarity = 0
         coda_s = float(measures[for_p[k], k, _CODA]) * CELL_S * record.time_scale
         peak_nm = seismograph.peak_nm(time_ns, min(end_ns, time_ns + nanoseconds(coda_s)))

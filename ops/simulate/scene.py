@@ -84,7 +84,8 @@ class Scene:
     def delays_s(self) -> Floats:
         """By station and phase: what the sediment adds."""
         delayed = with_sediment_delays(StationTable(self.stations), self.model, InversionSettings())
-        return np.array([(station.p_delay_s, station.s_delay_s) for station in delayed])
+        by_site = {station.site: (station.p_delay_s, station.s_delay_s) for station in delayed}
+        return np.array([by_site[station.site] for station in self.stations])
 
     def paths(self, quake: Quake) -> Floats:
         """A row to each station: the P and S travel times, and the distance to the hypocentre."""

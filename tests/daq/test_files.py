@@ -1,5 +1,3 @@
-import io
-
 import numpy as np
 import obspy
 import pytest
@@ -98,13 +96,15 @@ def test_other_formats_match_obspy_and_can_be_written_again(data, tmp_path, name
 def test_short_records_are_read_as_obspy_reads_them_across_jumps_and_damage(tmp_path, order):
     noise, stream = np.random.default_rng(0).integers(-9999, 9999, 3000, np.int32), obspy.Stream()
     for start_s, code in ((0, "HHZ"), (30.0023, "HHZ"), (0, "HHN"), (3600.000017, "HHN")):
-        stream += obspy.Trace(noise, {"channel": code, "sampling_rate": 100, "starttime": obspy.UTCDateTime(start_s)})
+        stream += obspy.Trace(
+            noise, {"channel": code, "sampling_rate": 100, "starttime": obspy.UTCDateTime(2020, 1, 2) + start_s}
+        )
     stream.write(tmp_path / "a", "MSEED", reclen=512, byteorder=order)
     found = {(b.channel.code, b.start_ns): b.samples.tolist() for b in everything(tmp_path / "a")}
     assert found == {(trace.stats.channel, trace.stats.starttime.ns): noise.tolist() for trace in stream}
 
     whole, problems = (tmp_path / "a").read_bytes(), []
     (tmp_path / "a").write_bytes(whole[: 1024 + 64] + bytes(448) + whole[1536:])
-    lost = obspy.read(io.BytesIO(whole[1024:1536]))[0].stats.npts
+    lost = int(np.frombuffer(whole[1054:1056], f"{order}u2")[0])
     assert sum(map(len, streamed(WaveformFiles([tmp_path], problems.append)))) == 12_000 - lost
     assert [problem.cause for problem in problems] == ["the record at byte 1024 is damaged"]

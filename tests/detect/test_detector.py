@@ -81,7 +81,7 @@ def test_a_swarm_cannot_hold_a_detection_open():
     detections = finals(detect([block(trace(2750, *swarm, seed=k), station=f"S{k}") for k in range(3)], 20)[1])
     longest_s = SETTINGS.window.longest_s + 2 * SETTINGS.window.overlap_s
     assert len(detections) == 3
-    assert all(seconds(found.end_ns) - seconds(found.start_ns) <= longest_s for found in detections)
+    assert all(found.end_ns - found.start_ns <= longest_s * 1e9 for found in detections)
     assert all(a.owns_to_ns == b.owns_from_ns and a.end_ns > b.start_ns for a, b in pairwise(detections))
     assert sum(o.site == "XX.S0" and o.p_probability > 0.5 for found in detections for o in found.owned_onsets) == len(
         swarm

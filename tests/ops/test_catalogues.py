@@ -7,7 +7,7 @@ import pytest
 from daq.stations import read_stations
 from daq.tables import write_table
 from daq.times import format_time, parse_time
-from locate.geometry import aperture_km
+from locate.geometry import aperture_km, plane_about
 from tests.support import peak_megabytes, rows, seisdeck, tables, written
 
 
@@ -74,32 +74,36 @@ def test_an_earthquake_under_the_sea_floor(data, tmp_path):
     assert len({row["station"] for row in picks if row["phase"] == "P" and not row["set_aside"]} & on_floor) >= 9
 
 
-@pytest.mark.parametrize(("width_km", "rate_hz"), [(2, 1000), (300, 50)])
-def test_the_defaults_follow_an_array_that_is_rescaled(data, score, tmp_path, width_km, rate_hz):
-    network, slower = data / "networks/iceland_dike", 100 / rate_hz
-    wider, stream = (
-        width_km / aperture_km(list(read_stations(network / "stations.csv"))),
-        obspy.read(network / "waveforms/*"),
-    )
-    start_ns = min(trace.stats.starttime.ns for trace in stream)
+@pytest.mark.parametrize(
+    ("name", "width_km", "rate_hz", "reference", "within", "least"),
+    [
+        ("iceland_dike", 2, 1000, "catalog.csv", (1.5, 3), 23),
+        ("pyrenees_andorra", 300, 50, "peer_phasenet_pyocto.csv", (2, 8), 13),
+    ],
+)
+def test_the_defaults_follow_an_array_that_is_rescaled(
+    data, score, tmp_path, name, width_km, rate_hz, reference, within, least
+):
+    network, slower = data / "networks" / name, 100 / rate_hz
+    stations, stream = list(read_stations(network / "stations.csv")), obspy.read(network / "waveforms/*")
+    wider, start_ns = width_km / aperture_km(stations), min(trace.stats.starttime.ns for trace in stream)
     for trace in stream:
         trace.stats.starttime = obspy.UTCDateTime(ns=start_ns + round(slower * (trace.stats.starttime.ns - start_ns)))
         trace.stats.sampling_rate = rate_hz
     stream.write(tmp_path / "waveforms", format="MSEED")
-    changes = {
-        "latitude": lambda text: wider * (float(text) - 64.85),  # and moved to the equator, where maps stretch evenly
-        "longitude": lambda text: wider * (float(text) + 16.75) * np.cos(np.radians(64.85)),
+    centre = plane_about(stations)
+    changes = {  # it is moved to the equator, where a map stretches evenly
+        "latitude": lambda text: wider * (float(text) - centre.latitude),
+        "longitude": lambda text: wider * (float(text) - centre.longitude) * np.cos(np.radians(centre.latitude)),
         "time": lambda text: format_time(start_ns + round(slower * (parse_time(text) - start_ns))),
-        **dict.fromkeys(("elevation_m", "depth_km"), lambda text: wider * float(text)),
+        **dict.fromkeys(("elevation_m", "depth_km", "top_km"), lambda text: wider * float(text)),
         **dict.fromkeys(("vp_km_s", "vs_km_s"), lambda text: wider / slower * float(text)),
     }
-    for name in ("stations.csv", "model.csv", "catalog.csv"):
-        table = rows(network / name)
-        write_table(
-            tmp_path / name, list(table[0]), ([changes.get(k, str)(v) for k, v in row.items()] for row in table)
-        )
+    for file in ("stations.csv", "model.csv", reference):
+        table = [{key: changes.get(key, str)(text) for key, text in row.items()} for row in rows(network / file)]
+        write_table(tmp_path / file, list(table[0]), (row.values() for row in table))
     catalog = processed(tmp_path / "waveforms", tmp_path, tmp_path / "out")
-    check(score("catalog", catalog, tmp_path / "catalog.csv", 1.5 * slower, 3 * wider), 22)
+    check(score("catalog", catalog, tmp_path / reference, within[0] * slower, within[1] * wider), least)
 
 
 @pytest.mark.parametrize(("name", "least_p"), [("california", 0.87), ("ocean_bottom", 0.89)])

@@ -1,4 +1,4 @@
-"""A P wave's onset to a sample, and the sign of its first swing."""
+"""An onset's time to a sample, and the sign of its first swing."""
 
 import math
 
@@ -9,22 +9,22 @@ from detect.filters import band_passed
 
 # At a time scale of one: the high-pass, and seconds about the onset.
 _HIGHPASS_HZ, _SETTLE_S, _QUIET_S, _SWING_S = 1.5, 2.0, 0.8, 0.25
-_NEAR_S = 0.06  # how far the onset may move
-# It may move this much earlier, to a small first arrival that is so many times the noise, for so many samples.
+_NEAR_S = {True: 0.06, False: 0.1}  # how far a P, and an S, may move
+# A P may move this much earlier, to a small first arrival that is so many times the noise, for so many samples.
 _FORERUNNER_S, _FORERUNNER, _FORERUNNER_SAMPLES = 0.3, 3.0, 6
 _CLEAR_FIRST_MOTION = 5.0  # times the rms before it
 _RINGING, _RINGING_SAMPLES = 0.1, 6  # a swing below this share of the first samples' peak is the digitizer's
 
 
-def first_motion(block: Block, time_ns: int, time_scale: float) -> tuple[int, int]:
+def sharpened(block: Block, time_ns: int, is_p: bool, time_scale: float) -> tuple[int, int]:
     """The time stays as it is, and the sign is zero, if they are unclear."""
     spans_ns = (time_ns + nanoseconds(s * time_scale) for s in (-_SETTLE_S, -_QUIET_S, _SWING_S))
     settle, first, stop = map(block.index, spans_ns)
-    near, reach = block.position(time_ns) - first, _NEAR_S * time_scale * block.rate_hz
+    near, reach = block.position(time_ns) - first, _NEAR_S[is_p] * time_scale * block.rate_hz
     if not reach + 4 < near < stop - first - reach - 2:
         return time_ns, 0
     samples = band_passed(block.samples[settle:stop], _HIGHPASS_HZ / time_scale, 0.0, block.rate_hz)[first - settle :]
-    back = round(_FORERUNNER_S * time_scale * block.rate_hz)
+    back = round(_FORERUNNER_S * time_scale * block.rate_hz) * is_p
     onset, polarity = _first_swing(samples, math.ceil(near - reach), math.floor(near + reach), back)
     return (block.time_ns(first + onset - 0.5), polarity) if onset else (time_ns, 0)
 
