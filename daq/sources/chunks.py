@@ -2,6 +2,7 @@
 
 import glob
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -101,22 +102,22 @@ def _read(path: Path, offset: int, length: int) -> bytes:
 
 
 def _load_mseed(path: Path, offset: int, length: int, complain: Complain, may_join: bool) -> list[Block]:
-    data = _read(path, offset, length)
-
-    def blocks(first: int, stop: int, joining: bool) -> Iterator[Block]:
-        for start, end, record, later in _runs(data, first, stop, joining):
-            if record is None or not mseed.holds_samples(record):
-                continue
-            if later:
-                whole = mseed.unpack_run(record, memoryview(data)[start:end], record.samplecnt + later)
-                yield from [whole] if whole else blocks(start, end, joining=False)
-                continue
-            try:
-                yield mseed.unpack(record)
-            except MiniSEEDError:
-                complain(InputError(f"the record at byte {offset + start} is damaged", "It is left as a gap.", path))
-
-    return sorted(blocks(0, len(data), may_join), key=lambda block: block.start_ns)
+    data, blocks = _read(path, offset, length), []
+    runs = deque(_runs(data, 0, len(data), may_join))
+    while runs:
+        start, end, record, later = runs.popleft()
+        if record is None or not mseed.holds_samples(record):
+            continue
+        try:
+            if not later:
+                blocks.append(mseed.unpack(record))
+            elif whole := mseed.unpack_run(record, memoryview(data)[start:end], record.samplecnt + later):
+                blocks.append(whole)
+            else:
+                runs += _runs(data, start, end, joining=False)
+        except MiniSEEDError:
+            complain(InputError(f"the record at byte {offset + start} is damaged", "It is left as a gap.", path))
+    return sorted(blocks, key=lambda block: block.start_ns)
 
 
 def _scan_other(path: Path, head: bytes, complain: Complain) -> list[Chunk]:

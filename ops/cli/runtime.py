@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for these options
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's numbers for these options
 
 
 @contextmanager
@@ -18,6 +18,7 @@ def tuned() -> Iterator[None]:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_TRIM_THRESHOLD, 32 << 20)
             mallopt(_MMAP_THRESHOLD, 8 << 20)
+            mallopt(_ARENA_MAX, 1)  # or each thread keeps a heap of its own
     gc.set_threshold(50_000)  # the usual 700 has it search the libraries' objects again and again as they load
     try:
         yield
