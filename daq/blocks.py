@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import lru_cache
 from typing import NamedTuple
 
 from daq.arrays import Samples
@@ -49,9 +50,10 @@ class Stream(NamedTuple):
     channel: Channel
     rate_hz: float
 
-    @classmethod
-    def nominal(cls, channel: Channel, rate_hz: float) -> "Stream":
-        return cls(channel, float(f"{rate_hz:.3g}"))
+    @staticmethod
+    @lru_cache(maxsize=8192)
+    def nominal(channel: Channel, rate_hz: float) -> "Stream":
+        return Stream(channel, float(f"{rate_hz:.3g}"))
 
 
 @dataclass(frozen=True, slots=True, eq=False)

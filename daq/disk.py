@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -34,6 +35,11 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise InputError("this is not UTF-8 text", cure, path)
     return text
+
+
+def free_bytes(folder: Path) -> int:
+    """On the disk where a folder is, or would be."""
+    return shutil.disk_usage(next(path for path in (folder, *folder.absolute().parents) if path.exists())).free
 
 
 @contextmanager

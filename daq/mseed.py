@@ -68,9 +68,9 @@ def fits_version_2(channel: Channel) -> bool:
     )
 
 
-def pack(block: Block) -> Iterator[bytes]:
+def pack(block: Block, record_bytes: int = RECORD_BYTES) -> Iterator[bytes]:
     """Records that hold the block's samples exactly: miniSEED 2 where its codes fit, Steim-2 where its values do."""
-    record = MS3Record(reclen=RECORD_BYTES)
+    record = MS3Record(reclen=record_bytes)
     network, station, location, code = block.channel
     record.sourceid = nslc2sourceid(network, station, location, code if len(code) == 3 else f"__{code}")
     record.formatversion = 2 if fits_version_2(block.channel) else 3

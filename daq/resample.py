@@ -31,6 +31,7 @@ class Resampler:
         taps = np.zeros(2 * reach + 1)
         taps[:: self._stride] = math.sqrt(3) * _POLE ** np.abs(np.arange(-_SPLINE_REACH, _SPLINE_REACH + 1))
         self._taps = (np.convolve(taps, _anti_alias(step)) if step > 1 else taps).astype(np.float32)
+        self.reach = len(self._taps) // 2 + 3 * self._stride  # how far either side of a position it reads
 
     def at(self, positions: Sequence[Floats], read: Callable[[int, int], Singles]) -> list[Floats]:
         """Each track at its own increasing positions. `read(first, stop)` gives the samples, a row to each track."""

@@ -43,7 +43,7 @@ def joined(blocks: Iterable[Block], tolerance: float) -> list[Block]:
     for block in blocks:
         stream = block.stream
         run, count = latest.get(stream, ([], 0))
-        if not (run and _continues(run[0], count, block, tolerance)):
+        if not (run and continues(run[0], count, block, tolerance)):
             run, count = [], 0
             runs.append(run)
         run.append(block)
@@ -53,7 +53,8 @@ def joined(blocks: Iterable[Block], tolerance: float) -> list[Block]:
     ]
 
 
-def _continues(first: Block, count: int, block: Block, tolerance: float) -> bool:
+def continues(first: Block, count: int, block: Block, tolerance: float) -> bool:
+    """Whether a block follows on from `count` samples that begin as the first block does."""
     return (
         (block.doubtful_time, block.clock_corrected) == (first.doubtful_time, first.clock_corrected)
         and block.leap_second == first.leap_second

@@ -2,13 +2,17 @@
 
 import tomllib
 import typing
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
 
 from daq.disk import read_text
 from daq.errors import InputError, suggestion
+
+_SECRET_WORDS = "pass", "secret", "token", "broker"  # a broker may have been given as an address with a password
 
 
 class Section(BaseModel):
@@ -21,46 +25,87 @@ _Model = TypeVar("_Model", bound=Section)
 
 
 def read_toml(path: Path, model: type[_Model]) -> _Model:
+    """Where the tables of a list are of several kinds, each says which by its `type`."""
     text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return model.model_validate(tomllib.loads(text))
+        data = tomllib.loads(text)
+        return model.model_validate(data)
     except tomllib.TOMLDecodeError as error:
         cure = "Text needs quotation marks, and decimals a point."
         raise InputError(f"this is not valid TOML: {error}", cure, path) from None
     except ValidationError as error:
         # A misspelt key also leaves the right one missing, and is the more useful of the two to hear of.
         problem = min(error.errors(), key=lambda problem: problem["type"] == "missing")
-        keys = [key for key in problem["loc"] if isinstance(key, str)]
-        if problem["type"] == "extra_forbidden":
-            cause, cure = f"there is no setting {'.'.join(keys)}", _nearest_key(model, keys)
-        elif problem["type"] == "missing":
-            cause, cure = f"{'.'.join(keys)} is missing", "Add it."
-        else:
-            cause, cure = f"{'.'.join(keys)} is {problem['input']!r}", f"{problem['msg']}."
-        raise InputError(cause, cure, path, _line_of(text, keys)) from None
+        place, kind = _place(data, problem["loc"])
+        cause, cure = _explained(problem, model, [key for key in place if isinstance(key, str)], kind)
+        raise InputError(cause, cure, path, _line_of(text, place)) from None
 
 
-def _keys_of(annotation: Any) -> list[str]:
-    """The keys of a section, or of each in a list or table of sections."""
-    kinds = (annotation, *typing.get_args(annotation))
-    return [key for kind in kinds if isinstance(kind, type) and issubclass(kind, Section) for key in kind.model_fields]
+def _place(data: Any, location: Sequence[int | str]) -> tuple[list[int | str], str | None]:
+    """The keys and numbers of tables that lead to a fault, and the `type` of the table that it is in."""
+    place: list[int | str] = []
+    kind = None
+    for key in location:
+        if not kind and place and isinstance(place[-1], int) and isinstance(data, dict) and data.get("type") == key:
+            kind = str(key)
+        elif key != "[key]":
+            parts: Any = dict(enumerate(data)) if isinstance(data, list) else data
+            data = parts.get(key) if isinstance(parts, dict) else None
+            place += [key] if isinstance(key, str) or isinstance(data, dict) else []
+    return place, kind
 
 
-def _nearest_key(model: type[Section], keys: list[str]) -> str:
-    sections = {name: _keys_of(field.annotation) for name, field in model.model_fields.items()}
+def _explained(problem: ErrorDetails, model: type[Section], keys: list[str], kind: str | None) -> tuple[str, str]:
+    name, given = ".".join(keys), problem["input"]
+    if problem["type"] == "extra_forbidden":
+        return f"there is no setting {name}" + (f" for type {kind}" if kind else ""), _nearest_key(model, keys, kind)
+    if problem["type"] == "missing":
+        return f"{name} is missing", "Add it."
+    if problem["type"].startswith("union_tag"):
+        types = [_type_of(section) or "" for section in _sections(model.model_fields[keys[0]].annotation)]
+        said = given.get("type")
+        return f"{name}.type is {'missing' if said is None else repr(said)}", suggestion(str(said or ""), types)
+    if problem["type"] == "list_type" and isinstance(given, dict):
+        return f"{name} is one table, and there may be several", f"Write [[{name}]], with two brackets."
+    hidden = isinstance(given, dict) or any(word in keys[-1] for word in _SECRET_WORDS if keys)
+    return f"{name} is {'wrong' if hidden else repr(given)}", f"{problem['msg']}."
+
+
+def _sections(annotation: Any) -> list[type[Section]]:
+    """A section, or those in a list, table or union of sections."""
+    if isinstance(annotation, type) and not typing.get_args(annotation):
+        return [annotation] if issubclass(annotation, Section) else []
+    return [section for part in typing.get_args(annotation) for section in _sections(part)]
+
+
+def _type_of(section: type[Section]) -> str | None:
+    field = section.model_fields.get("type")
+    return next(iter(typing.get_args(field.annotation)), None) if field else None
+
+
+def _nearest_key(model: type[Section], keys: list[str], kind: str | None) -> str:
+    sections = {
+        name: {key for own in _sections(field.annotation) if kind in (None, _type_of(own)) for key in own.model_fields}
+        for name, field in model.model_fields.items()
+    }
     if homes := [f"[{name}]" for name, known in sections.items() if keys[-1] in known]:
         return f"It belongs under {' or '.join(homes)}."
-    if keys[-1] in sections:
+    if keys[-1] in sections and not kind:
         return "It belongs at the top of the file, above every [section]."
     return suggestion(keys[-1], sections[keys[0]] if len(keys) > 1 else sections)
 
 
-def _line_of(text: str, keys: list[str]) -> int | None:
-    wanted = list(keys)
-    for number, line in enumerate(text.split("\n"), 1):
+def _line_of(text: str, place: list[int | str]) -> int | None:
+    """The line of the last key, or else of the numbered table that lacks it."""
+    lines, wanted, first = text.split("\n"), [key for key in place if isinstance(key, str)], 0
+    headers = [at for at, line in enumerate(lines) if wanted and line.replace(" ", "").startswith(f"[[{wanted[0]}]]")]
+    if len(place) > 1 and isinstance(place[1], int) and place[1] < len(headers):
+        first = headers[place[1]]
+        lines = lines[: [*headers, len(lines)][place[1] + 1]]
+    for number, line in enumerate(lines[first:] if wanted else [], first + 1):
         for name in line.split("#")[0].replace("{", "=").replace(",", "=").replace(".", "=").split("="):
             if name.strip(" \t[]\"'") == wanted[0]:
                 wanted.pop(0)
                 if not wanted:
                     return number
-    return None
+    return first + 1 if first in headers else None

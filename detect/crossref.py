@@ -1,7 +1,7 @@
 """The network cross-reference: from single stations' triggers to the schedule of windows worth looking at."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from daq.times import FOREVER_NS, nanoseconds
@@ -9,6 +9,7 @@ from detect.settings import WindowSettings
 from detect.trigger import Trigger
 
 Interval = tuple[int, int]
+_LABEL_NS = 1_000_000  # windows start on whole milliseconds, as their ids do
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,7 +21,6 @@ class Window:
     owns_from_ns: int
     owns_to_ns: int
     triggered: tuple[str, ...]
-    final: bool
 
 
 def united(intervals: Iterable[Interval], within_ns: int = 0) -> list[Interval]:
@@ -59,45 +59,50 @@ def coincidences(triggers: Iterable[Trigger], settings: WindowSettings) -> list[
 
 
 class CrossReference:
-    """Turns triggers into windows as time passes, and says when a window can no longer change."""
+    """Turns triggers into windows as time passes, and gives each when it can no longer change.
+
+    A long span is cut at multiples of the greatest length, so that work can be taken up again at any of them.
+    """
 
     def __init__(self, settings: WindowSettings) -> None:
         self._settings = settings
         self._triggers: list[Trigger] = []
-        self._done_ns = -FOREVER_NS  # no open or future window owns any time before this
+        self.done_ns = -FOREVER_NS  # no window that is yet to be given owns any time before this
         self._overlap_ns = nanoseconds(settings.overlap_s)
         self._reach_ns = nanoseconds(settings.pre_s + settings.post_s)
 
     @property
     def needed_from_ns(self) -> int:
-        """No open or future window starts before this."""
-        return self._done_ns - self._overlap_ns
+        """No window that is yet to be given starts before this."""
+        return self.done_ns - self._overlap_ns
 
     def advance(self, ended: Sequence[Trigger], still_on: Sequence[Trigger], settled_ns: int) -> list[Window]:
-        """Every window that is open or has just become final. All triggering before `settled_ns` must be known."""
+        """The windows that have just become final. All triggering before `settled_ns` must be known."""
         self._triggers += ended
         triggers = [*self._triggers, *still_on]
         # No later trigger can start a window, or lengthen an overlap, that reaches back before this.
         horizon_ns = settled_ns - nanoseconds(self._settings.pre_s) - self._reach_ns
         merge_ns = nanoseconds(self._settings.merge_s)
-        windows: list[Window] = []
+        windows, open_from_ns = [], horizon_ns // _LABEL_NS * _LABEL_NS
         for start, end in coincidences(triggers, self._settings):
-            if end > self._done_ns and start < settled_ns:
-                windows += self._parts(start, end, end + merge_ns < horizon_ns, horizon_ns, triggers)
-        self._done_ns = max(self._done_ns, min([horizon_ns, *(w.owns_from_ns for w in windows if not w.final)]))
+            closed = end + merge_ns < horizon_ns
+            for window in self._parts(start // _LABEL_NS * _LABEL_NS, end, triggers):
+                if closed or window.end_ns < min(end, horizon_ns):
+                    windows.append(window)
+                    self.done_ns = window.owns_to_ns
+                else:
+                    open_from_ns = min(open_from_ns, window.owns_from_ns)
+        self.done_ns = max(self.done_ns, open_from_ns)
         oldest_ns = self.needed_from_ns - 3 * self._reach_ns - merge_ns
         self._triggers = [trigger for trigger in self._triggers if trigger.end_ns >= oldest_ns]
         return windows
 
-    def _parts(self, start: int, end: int, closed: bool, horizon_ns: int, triggers: list[Trigger]) -> list[Window]:
-        """A span as windows of limited length. Those that were final before are left out."""
-        longest_ns, parts = nanoseconds(self._settings.longest_s), []
-        for owns_from in range(max(start, self._done_ns), end, longest_ns):
-            owns_to = min(owns_from + longest_ns, end)
+    def _parts(self, start: int, end: int, triggers: list[Trigger]) -> Iterator[Window]:
+        """What is left of a span, as windows of limited length."""
+        longest_ns, owns_from = self._settings.longest_ns, max(start, self.done_ns)
+        while owns_from < end:
+            owns_to = min((owns_from // longest_ns + 1) * longest_ns, end)
             first, last = max(start, owns_from - self._overlap_ns), min(end, owns_to + self._overlap_ns)
             sites = {t.channel.site for t in triggers if t.start_ns < last and t.end_ns > first}
-            final = closed or (last < end and last < horizon_ns)
-            parts.append(Window(first, last, owns_from, owns_to, tuple(sorted(sites)), final))
-            if final:
-                self._done_ns = owns_to
-        return parts
+            yield Window(first, last, owns_from, owns_to, tuple(sorted(sites)))
+            owns_from = owns_to

@@ -1,6 +1,6 @@
 """What the side that has the waveforms tells a locator that has none."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 Phase = Literal["P", "S"]
@@ -48,7 +48,7 @@ class Detection:
     """A window in which several stations triggered, with every onset in it.
 
     A long window is cut into detections that overlap. Each answers only for the earthquakes whose first arrival lies
-    between `owns_from_ns` and `owns_to_ns`, so none is reported twice.
+    between `owns_from_ns` and `owns_to_ns`, so none is reported twice. One that is not `final` is a preview.
     """
 
     id: str
@@ -71,8 +71,3 @@ class Detection:
     @property
     def withdrawn(self) -> bool:
         return self.owns_from_ns == self.owns_to_ns
-
-    def withdrawal(self) -> "Detection":
-        """The last revision of a detection that another has absorbed: it owns nothing."""
-        empty = replace(self, owns_to_ns=self.owns_from_ns, triggered=(), stations=(), onsets=())
-        return replace(empty, revision=self.revision + 1, final=True)

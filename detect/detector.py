@@ -1,24 +1,18 @@
-"""The whole detection stage: batches of blocks in; triggers and revisions of detections out."""
+"""The whole detection stage: batches of blocks in; triggers and detections out."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from daq.blocks import Batch, Stream
 from daq.sensors import Sensors
-from daq.times import FOREVER_NS, nanoseconds, time_label
-from detect.crossref import CrossReference, Window, united
-from detect.detection import Detection, Onset, StationState
+from daq.times import FOREVER_NS, time_label
+from detect.crossref import CrossReference, Window
+from detect.detection import Detection, Onset
 from detect.history import History
 from detect.picker import Picker, pick
-from detect.readings import noise_of, read_onsets
-from detect.record import Record
 from detect.settings import USABLE_BAND, DetectorSettings
+from detect.station_reader import StationReader
 from detect.trigger import Trigger
-from detect.triggering import Triggered, Triggering
-
-# An open detection is revised when it has grown by this share, so the revisions together cost a few times the last.
-_GROWTH = 0.3
-# How much data the picker is given before a window, at a time scale of one, for its filters and the noise level.
-_LEAD_S = 12.0
+from detect.triggering import Triggering
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,20 +27,29 @@ def is_usable(stream: Stream, settings: DetectorSettings) -> bool:
 
 
 class Detector:
-    """A detection's final revision depends only on the samples, not on how they were cut into batches.
+    """What it finds depends only on the samples, not on how they were cut into batches.
 
-    Without `early` only that revision is made, which saves work where nobody waits for the answer.
+    Samples before `from_ns` only warm it up: it gives no detection that owns them.
     """
 
     def __init__(
-        self, settings: DetectorSettings, sensors: Sensors | None = None, picker: Picker = pick, early: bool = True
+        self,
+        settings: DetectorSettings,
+        sensors: Sensors | None = None,
+        picker: Picker = pick,
+        from_ns: int = -FOREVER_NS,
     ) -> None:
-        self._settings, self._sensors, self._picker, self._early = settings, sensors or Sensors(), picker, early
+        self._settings, self._from_ns = settings, from_ns
+        self._reader = StationReader(settings.picker, sensors or Sensors(), picker)
         self._triggering = Triggering(settings.trigger)
         self._history = History()
         self._cross_reference = CrossReference(settings.window)
-        self._open: dict[int, Detection] = {}  # by the start of what they own
-        self._lead_ns = nanoseconds(_LEAD_S * settings.picker.time_scale)
+        self.triggered_ns = -FOREVER_NS  # every trigger that ends before this has been given
+
+    @property
+    def done_ns(self) -> int:
+        """Every detection that owns time before this has been given."""
+        return self._cross_reference.done_ns
 
     @property
     def bridged_samples(self) -> int:
@@ -59,49 +62,25 @@ class Detector:
                 self._history.mark_doubtful(block)
         for block in triggered.cleaned:
             self._history.add(block)
-        return Findings(triggered.ended, self._detections(triggered, batch.complete_ns))
+        windows = self._cross_reference.advance(triggered.ended, triggered.still_on, triggered.settled_ns)
+        detections = [self._picked(w, batch.complete_ns) for w in windows if w.owns_from_ns >= self._from_ns]
+        self._history.forget_before(self._cross_reference.needed_from_ns - self._reader.lead_ns)
+        self.triggered_ns = triggered.settled_ns
+        return Findings(triggered.ended, detections)
 
     def flush(self) -> Findings:
         return self.feed(Batch((), FOREVER_NS))
 
-    def _detections(self, triggered: Triggered, complete_ns: int) -> list[Detection]:
-        windows = self._cross_reference.advance(triggered.ended, triggered.still_on, triggered.settled_ns)
-        absorbed = sorted(self._open.keys() - {window.owns_from_ns for window in windows})
-        detections = [self._open.pop(key).withdrawal() for key in absorbed]
-        for window in (window for window in windows if window.final or self._early):
-            previous = self._open.pop(window.owns_from_ns, None)
-            end_ns = min(window.end_ns, complete_ns)
-            if window.final or not previous or end_ns - previous.end_ns > _GROWTH * (end_ns - window.start_ns):
-                previous = self._picked(window, end_ns, previous.revision + 1 if previous else 1)
-                detections.append(previous)
-            if not window.final:
-                self._open[window.owns_from_ns] = previous
-        self._history.forget_before(self._cross_reference.needed_from_ns - self._lead_ns)
-        return detections
-
-    def _picked(self, window: Window, end_ns: int, revision: int) -> Detection:
-        states, onsets = [], list[Onset]()
+    def _picked(self, window: Window, complete_ns: int) -> Detection:
+        states, onsets, end_ns = [], list[Onset](), min(window.end_ns, complete_ns)
         for site in self._history.sites:
-            blocks = self._history.between(site, window.start_ns - self._lead_ns, end_ns)
-            if not blocks:
-                continue
-            record = Record(blocks, self._settings.picker.time_scale)
-            candidates = (
-                candidate
-                for candidate in self._picker(record)
-                if window.start_ns <= candidate.time_ns < end_ns
-                and candidate.p_probability + candidate.s_probability >= self._settings.picker.threshold
-            )
-            found = read_onsets(record, candidates, self._sensors)
-            onsets += [
-                replace(o, doubtful_time=True) if self._history.is_doubtful(site, o.time_ns) else o for o in found
-            ]
-            working = united((block.start_ns, block.end_ns) for block in blocks)
-            states.append(StationState(site, tuple(working), noise_of(record)))
+            if reading := self._reader.read(self._history, site, window.start_ns, end_ns):
+                states.append(reading[0])
+                onsets += reading[1]
         return Detection(
             time_label(window.owns_from_ns),
-            revision,
-            window.final,
+            1,
+            True,
             window.start_ns,
             end_ns,
             window.owns_from_ns,

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from daq.errors import InputError
+from daq.times import SECOND_NS
 
 # Bands end below this share of the sample rate, where digitizers' anti-alias filters begin.
 USABLE_BAND = 0.42
@@ -46,6 +47,10 @@ class WindowSettings:
     merge_s: float
     longest_s: float  # after this long an overlapping detection takes over
     overlap_s: float
+
+    @property
+    def longest_ns(self) -> int:
+        return math.ceil(self.longest_s) * SECOND_NS
 
 
 @dataclass(frozen=True, slots=True)

@@ -35,7 +35,7 @@ def sweep(
         for on, stage in stages.items():
             found = stage.feed(batch)
             for count, cross_reference in (cell for cell in cells if cell[0].on == on):
-                windows = [w for w in cross_reference.advance(found.ended, found.still_on, found.settled_ns) if w.final]
+                windows = cross_reference.advance(found.ended, found.still_on, found.settled_ns)
                 count.triggers += len(found.ended)
                 count.detections += len(windows)
                 count.seconds += sum(window.owns_to_ns - window.owns_from_ns for window in windows) / SECOND_NS

@@ -85,6 +85,14 @@ class ChannelTrigger:
         return self._trigger(cut_short=False) if self._state[_ON] else None
 
     @property
+    def is_on(self) -> bool:
+        return bool(self._state[_ON])
+
+    @property
+    def lta(self) -> float:
+        return float(self._state[_LTA])
+
+    @property
     def undecided_from_ns(self) -> int | None:
         """From when later samples may still change whether this channel counts as triggered."""
         if not self._state[_ON]:

@@ -58,12 +58,17 @@ class Interpreter:
             elif self._is_distant(event):
                 far.append(near[name])
             else:
-                events.append(with_magnitude(replace(event, score=scores[name]), self.locator.stations, self.magnitude))
+                events.append(self._sized(replace(event, score=scores[name]), detection))
         fronts = first_fronts([distant_of(picks, self.locator) for picks in far], detection.time_scale)
         others: list[Distant | Shot] = [front for front in fronts if owned(front.time_ns)]
         others += [self._shot(group) for group in found if group.kind == SHOT and owned(group.first_ns)]
         reason = "" if events else failures[0] if failures else _reason(others, bool(found))
         return Outcome(tuple(sorted(events, key=lambda event: event.time_ns)), reason, tuple(others))
+
+    def _sized(self, event: Event, detection: Detection) -> Event:
+        """A preview's coda may only just have begun, and a lower bound from that would mislead."""
+        sized = with_magnitude(event, self.locator.stations, self.magnitude)
+        return sized if detection.final or "magnitude_lower_bound" not in sized.flags else event
 
     def _rejoined(self, groups: list[Group]) -> list[Group]:
         sources = rejoined([group.picks for group in groups], self.locator)

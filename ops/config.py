@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field
 
@@ -16,8 +16,11 @@ from daq.toml import Section, read_toml
 from detect.settings import DetectorSettings, cassette_preset, default_settings, time_scale
 from locate.geometry import aperture_km, spacing_km
 from locate.settings import AssociationSettings, EarthShape, Estimator, InversionSettings, MagnitudeSettings, Prior
+from ops.config_sources import Clockless, Source
 
 EMBEDDED = "embedded"
+METRICS_PORT = 9464
+_AnySection = TypeVar("_AnySection", bound=Section)
 _Positive = Annotated[float, Field(gt=0, le=1e6)]
 _NotNegative = Annotated[float, Field(ge=0, le=1e6)]
 _Count = Annotated[int, Field(ge=1)]
@@ -119,6 +122,22 @@ class Mqtt(_Section):
     broker: Annotated[str, Field(pattern=r"^[\w.:-]+$")] | None = None
     port: _Port | None = None
     patience_s: _Positive = 30.0
+    listen: Annotated[str, Field(pattern=r"^[\w.:-]+$")] = "127.0.0.1"
+    username: Annotated[str, Field(pattern=r"^[^\x00-\x1f]+$")] | None = None
+    password_file: _File | None = None
+    tls: bool = False
+    ca_file: _File | None = None
+
+
+class Live(_Section):
+    locator: bool = True
+    patience_s: Annotated[float, Field(ge=0.5, le=86_400)] = 20.0
+    silent_s: _Positive = 60.0
+
+
+class Archive(_Section):
+    keep_days: _Positive | None = None
+    min_free_mb: Annotated[float, Field(ge=0, le=1e12)] | None = None
 
 
 class Metrics(_Section):
@@ -144,6 +163,9 @@ class Config(_Section):
     magnitude: Magnitude = Magnitude()
     mqtt: Mqtt = Mqtt()
     metrics: Metrics = Metrics()
+    live: Live = Live()
+    archive: Archive = Archive()
+    source: list[Source] = []
 
     def detector_settings(self, rate_hz: float, count: int, stations: Sequence[Station]) -> DetectorSettings:
         """For `count` stations, whose positions are given if they are known."""
@@ -181,11 +203,25 @@ def read_config(path: Path | None) -> Config:
     if path is None:
         return Config()
     config = read_toml(path, Config)
-    paths = {key: path.parent / value.expanduser() for key, value in config if isinstance(value, Path)}
     if config.picker.plugin and ".py:" in config.picker.plugin:
         plugin = str(path.absolute().parent / Path(config.picker.plugin).expanduser())
         config = config.model_copy(update={"picker": config.picker.model_copy(update={"plugin": plugin})})
-    return config.model_copy(update=paths)
+    sources = [_anchored(source, path.parent) for source in config.source]
+    return _anchored(config, path.parent).model_copy(
+        update={"mqtt": _anchored(config.mqtt, path.parent), "source": sources}
+    )
+
+
+def _anchored(section: _AnySection, folder: Path) -> _AnySection:
+    paths: dict[str, object] = {key: folder / value.expanduser() for key, value in section if isinstance(value, Path)}
+    if isinstance(section, Clockless) and section.code and section.code.lower().endswith(".toml"):
+        paths["code"] = str(folder / Path(section.code).expanduser())
+    return section.model_copy(update=paths)
+
+
+def detector_sections(config: Config, settings: DetectorSettings) -> dict[str, Any]:
+    own = {"trigger": settings.trigger, "cross_reference": settings.window, "picker": settings.picker}
+    return {"tape": config.tape} | own
 
 
 def locator_sections(

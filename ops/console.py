@@ -12,6 +12,7 @@ from rich.live import Live
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
+from ops.health import HEALTH
 from ops.metrics import Metrics
 
 if TYPE_CHECKING:
@@ -41,7 +42,12 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     with Progress(*columns, console=_console, transient=True, disable=not _console.is_terminal) as bars:
         task = bars.add_task(label, total=1)
-        yield lambda share: bars.update(task, completed=share)
+
+        def advance(share: float) -> None:
+            HEALTH.beat()
+            bars.update(task, completed=share)
+
+        yield advance
 
 
 @contextmanager
@@ -51,6 +57,7 @@ def level_meter(title: str, names: Sequence[str]) -> Iterator[Callable[["Levels"
 
     def show(levels: "Levels", state: str) -> None:
         nonlocal shown_at
+        HEALTH.beat()
         now = time.monotonic()
         for track in levels.clipped.nonzero()[0]:
             clipped_at[track] = now

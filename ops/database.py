@@ -14,8 +14,9 @@ def open_database(path: Path, migrations: Sequence[str], read_only: bool = False
     """
     try:
         connection = _reader(path) if read_only else sqlite3.connect(path, timeout=30)
-        version = connection.execute("PRAGMA user_version").fetchone()[0]
-        foreign = version == 0 and (read_only or connection.execute("SELECT 1 FROM sqlite_master").fetchone())
+        state = "SELECT user_version, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version"
+        version, tables = connection.execute(state).fetchone()
+        foreign = version == 0 and (read_only or tables)
         if foreign or version > len(migrations):
             connection.close()
             if foreign:
@@ -24,12 +25,22 @@ def open_database(path: Path, migrations: Sequence[str], read_only: bool = False
         if not read_only:
             connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
         for number, script in enumerate(migrations[version:], version + 1):
-            connection.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")
+            _migrate(connection, script, number)
     except sqlite3.DatabaseError as error:
         raise InputError(
             f"cannot be opened as a database ({error})", "Restore it, or choose another folder.", path
         ) from None
     return connection
+
+
+def _migrate(connection: sqlite3.Connection, script: str, number: int) -> None:
+    """Acquisition and the locator may start together on one file, and the other may have got there first."""
+    try:
+        connection.executescript(f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {number}; COMMIT")
+    except sqlite3.OperationalError:
+        connection.rollback()
+        if connection.execute("PRAGMA user_version").fetchone()[0] < number:
+            raise
 
 
 def _reader(path: Path) -> sqlite3.Connection:

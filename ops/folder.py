@@ -2,8 +2,9 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 from daq.errors import InputError
@@ -50,12 +51,32 @@ class ResultFolder:
     def outbox(self) -> Path:
         return self.root / "outbox.sqlite"
 
+    @property
+    def rejected(self) -> Path:
+        return self.root / "rejected"
+
+    @property
+    def live_state(self) -> Path:
+        return self.root / "live.json"
+
+    @property
+    def gaps(self) -> Path:
+        return self.root / "gaps.csv"
+
     @contextmanager
-    def claimed(self) -> Iterator["ResultFolder"]:
-        """Make the folder, and keep other runs out of it. SQLite's lock works everywhere, and dies with its process."""
+    def claimed(self, waveforms: bool = True, events: bool = True) -> Iterator["ResultFolder"]:
+        """Make the folder, and keep other runs out of it. Acquisition and a locator may each claim their half."""
+        with ExitStack() as locks:
+            for name in compress((".lock", ".locator-lock"), (waveforms, events)):
+                locks.enter_context(self._locked(name))
+            yield self
+
+    @contextmanager
+    def _locked(self, name: str) -> Iterator[None]:
+        """SQLite's lock works everywhere, and dies with its process."""
         try:
             self.root.mkdir(parents=True, exist_ok=True)
-            lock = sqlite3.connect(self.root / ".lock", timeout=0)
+            lock = sqlite3.connect(self.root / name, timeout=0)
         except (OSError, sqlite3.OperationalError):
             raise InputError("cannot be made into a result folder", "Choose another --out.", self.root) from None
         with closing(lock):
@@ -65,7 +86,7 @@ class ResultFolder:
                 raise InputError(
                     "another seisdeck is writing here", "Wait for it, or choose another --out.", self.root
                 ) from None
-            yield self
+            yield
 
     def guard(self, *inputs: Path | None) -> None:
         """Refuse to write a table over a file that seisdeck did not write, or over this run's own input."""

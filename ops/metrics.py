@@ -1,18 +1,16 @@
 """Prometheus counters for each stage. The closing funnel is read from them, so the two always agree."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import math
+from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, start_http_server
+from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 
-from daq.errors import SeisdeckError
+from daq.disk import free_bytes
 
 if TYPE_CHECKING:
     from locate.event import Event
-
-log = logging.getLogger(__name__)
 
 
 class Metrics:
@@ -22,6 +20,10 @@ class Metrics:
         def counter(name: str, meaning: str, *labels: str) -> Counter:
             return Counter(name, meaning, labels, namespace="seisdeck", registry=self.registry)
 
+        def gauge(name: str, meaning: str, *labels: str) -> Gauge:
+            return Gauge(name, meaning, labels, namespace="seisdeck", registry=self.registry)
+
+        ProcessCollector(namespace="seisdeck", registry=self.registry)
         self.tapes = counter("tapes", "Tapes in the archive")
         self.files = counter("files", "Waveform files read")
         self.channels = counter("channels", "Channels given to the detector")
@@ -32,9 +34,20 @@ class Metrics:
         self.picks = counter("picks", "Picks used")
         self.events = counter("events", "Earthquakes located")
         self.dropped = counter("dropped", "What went no further, by its stage and the reason", "stage", "reason")
-        self.messages = counter("messages", "Messages sent, received, repeated or malformed", "outcome")
-        self.outbox_depth = Gauge("seisdeck_outbox_depth", "Detections without a receipt", registry=self.registry)
-        self.queue_depth = Gauge("seisdeck_queue_depth", "Batches waiting for the detector", registry=self.registry)
+        self.messages = counter("messages", "Messages by what became of them", "outcome")
+        self.revisions = counter("event_revisions", "Changes to events: provisional, final or withdrawn", "state")
+        self.outbox_depth = gauge("outbox_depth", "Detections without a receipt")
+        self.queue_depth = gauge("queue_depth", "Batches waiting for the detector")
+        self.code_lock = gauge("time_code_lock_ratio", "Share of a tape in lock; live, 1 or 0", "station")
+        self.tape_speed = gauge("tape_speed_ratio", "Speed of playback over that of recording", "station")
+        self.progress = gauge("tape_progress_ratio", "Share of a tape that has been digitized", "station")
+        self._disk_free = gauge("disk_free_bytes", "Free space where the results go")
+        self._disk_free.set(math.nan)
+        for outcome in ("sent", "received", "repeated", "malformed", "oversized"):
+            self.messages.labels(outcome)
+
+    def watch_disk(self, folder: Path) -> None:
+        self._disk_free.set_function(lambda: free_bytes(folder))
 
     def drop(self, stage: str, reason: str, count: int = 1) -> None:
         if count > 0:
@@ -60,22 +73,3 @@ class Metrics:
             for s in samples
             if s.name.endswith("_total") and s.labels["stage"] == stage
         }
-
-    @contextmanager
-    def served(self, host: str, port: int | None) -> Iterator[None]:
-        """Answer scrapes for as long as the block lasts, if there is a port."""
-        if port is None:
-            yield
-            return
-        try:
-            server, _ = start_http_server(port, host, self.registry)
-        except OSError as error:
-            raise SeisdeckError(
-                f"cannot serve metrics on {host}:{port} ({error.strerror}). Change metrics.port."
-            ) from None
-        log.info("metrics at http://%s:%d/metrics", host, server.server_port)
-        try:
-            yield
-        finally:
-            server.shutdown()
-            server.server_close()

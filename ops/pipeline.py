@@ -5,25 +5,29 @@ Reading, detecting and locating each run in a thread, so they overlap and the lo
 
 import asyncio
 import logging
+import math
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 
 from daq.blocks import Batch
+from daq.errors import SeisdeckError
 from detect.detector import Detector, Findings
 from locate.interpreter import Interpreter
 from ops.bus.connect import open_bus
 from ops.bus.messages import Topics
 from ops.bus.outbox import Outbox
 from ops.bus.publisher import Publisher
+from ops.bus.rejects import Rejects
 from ops.catalog import Catalog
 from ops.config import Config
+from ops.folder import ResultFolder
 from ops.metrics import Metrics
 from ops.service import LocatorService
 
 log = logging.getLogger(__name__)
 _QUEUED_BATCHES = 2
-_FIRST_CONNECTION_S = 1.0
+_FIRST_CONNECTION_S, _LIVE_PATIENCE_S = 1.0, 10.0
 
 
 @asynccontextmanager
@@ -54,10 +58,9 @@ async def detect_all(
         await queue.put(None)
 
     def hand_on(findings: Findings) -> None:
-        final = [found for found in findings.detections if found.final and not found.withdrawn]
         metrics.triggers.inc(len(findings.triggers))
-        metrics.detections.inc(len(final))
-        metrics.onsets.inc(sum(len(found.owned_onsets) for found in final))
+        metrics.detections.inc(len(findings.detections))
+        metrics.onsets.inc(sum(len(found.owned_onsets) for found in findings.detections))
         if findings.triggers or findings.detections:
             for sink in sinks:
                 sink(findings)
@@ -73,22 +76,35 @@ async def detect_all(
 
 @asynccontextmanager
 async def publishing(
-    config: Config, outbox: Outbox, metrics: Metrics, local: tuple[Interpreter, Catalog] | None
+    config: Config,
+    outbox: Outbox,
+    metrics: Metrics,
+    local: tuple[Interpreter, Catalog] | None,
+    attend: Callable[[LocatorService], Coroutine[Any, Any, None]] | None = None,
 ) -> AsyncIterator[Publisher]:
-    """A publisher on the configured bus, with a locator of its own if `local` is given. The end waits for receipts."""
-    topics = Topics(config.name)
+    """A publisher on the configured bus, with a locator of its own if `local` is given. The end waits for receipts.
+
+    A live run gives `attend`, which runs beside that locator. It keeps a status on the bus, and it leaves what has no
+    receipt to its next start.
+    """
+    topics, rejects = Topics(config.name), Rejects(metrics, ResultFolder(outbox.path.parent).rejected)
     async with open_bus(config.mqtt, hosts_locator=local is not None) as (link_to, address):
         if address:
             log.info("publishing to %s under seisdeck/%s/", address, config.name)
-        links, jobs, locator = [link_to(topics.receipts)], [], None
+        links, jobs, locator = [link_to(topics.receipts, attend and topics.status("acquisition"))], [], None
         if local:
-            links.append(link_to(topics.detections))
-            service = LocatorService(*local, links[1], topics, metrics)
-            jobs, locator = [service.run()], service.id
-        publisher = Publisher(outbox, links[0], topics, metrics, locator)
+            links.append(link_to(topics.detections, attend and topics.status("locator")))
+            service = LocatorService(*local, links[1], topics, metrics, rejects)
+            jobs, locator = [*([attend(service)] if attend else []), service.run()], service.id
+        publisher = Publisher(outbox, links[0], topics, metrics, locator, rejects)
         async with running(*(link.run() for link in links), *jobs):
             # What is sent before the locator listens must be sent again. But a dead broker must not stop the work.
             await asyncio.wait([asyncio.create_task(links[-1].connected.wait())], timeout=_FIRST_CONNECTION_S)
             async with running(publisher.run()):
                 yield publisher
-                await publisher.drain(config.mqtt.patience_s)
+                try:
+                    await publisher.drain(min(config.mqtt.patience_s, _LIVE_PATIENCE_S if attend else math.inf))
+                except SeisdeckError as error:
+                    if not attend:
+                        raise
+                    log.warning("%s", error)

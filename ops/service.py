@@ -3,73 +3,124 @@
 import asyncio
 import logging
 import uuid
+from collections.abc import Callable
 
 from pydantic import ValidationError
 
 from detect.detection import Detection
+from locate.event import Event
 from locate.interpreter import Interpreter, Outcome
 from locate.others import Shot
 from ops.bus.link import Link
 from ops.bus.messages import DetectionMessage, EventMessage, Receipt, Topics
-from ops.catalog import Catalog, Source
+from ops.bus.rejects import Rejects
+from ops.catalog import Catalog, Source, Standing
+from ops.health import HEALTH
+from ops.identity import with_inherited_ids
 from ops.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
 
 class LocatorService:
-    """`link` must listen to the detections. A receipt is sent only after the commit, and a repeat changes nothing."""
+    """`link` must listen to the detections. A receipt is sent only after the commit, and a repeat changes nothing.
+
+    Each of `listeners` is told of every change to an event.
+    """
 
     def __init__(
-        self, interpreter: Interpreter, catalog: Catalog, link: Link, topics: Topics, metrics: Metrics
+        self,
+        interpreter: Interpreter,
+        catalog: Catalog,
+        link: Link,
+        topics: Topics,
+        metrics: Metrics,
+        rejects: Rejects | None = None,
     ) -> None:
         self.id = uuid.uuid4().hex
+        self.interpreter = interpreter
         self.changed = asyncio.Event()
-        self._interpreter, self._catalog, self._link, self._topics = interpreter, catalog, link, topics
-        self._metrics = metrics
+        self.listeners: list[Callable[[Standing], None]] = []
+        self._catalog, self._link, self._topics = catalog, link, topics
+        self._metrics, self._rejects = metrics, rejects or Rejects(metrics)
         self._unknown: set[str] = set()
 
     async def run(self) -> None:
         while True:
-            payload = await self._link.receive()
+            payload, topic = await self._link.receive(), self._link.topic
+            if len(payload) > self._link.largest_bytes:
+                self._rejects.add("oversized", payload, f"a message on {topic} has {len(payload):,} bytes")
+                continue
             try:
                 detection = DetectionMessage.model_validate_json(payload).detection
             except ValidationError as error:
-                self._metrics.messages.labels("malformed").inc()
-                log.warning("a message on %s is not a detection: %s", self._link.topic, error.errors()[0]["msg"])
+                cause = f"a message on {topic} is not a detection: {error.errors()[0]['msg']}"
+                self._rejects.add("malformed", payload, cause)
                 continue
-            await self._handle(detection)
+            with HEALTH.watching("the locator"):
+                await self._handle(detection, payload)
 
-    async def _handle(self, detection: Detection) -> None:
-        before = self._catalog.events_of(detection.id)
-        events, revision = before, self._catalog.revision(detection.id)
-        if detection.revision > revision:
-            outcome = await self._interpret(detection)
-            events, revision = list(outcome.events), detection.revision
-            span = detection.start_ns, detection.end_ns
-            self._catalog.put([Source(detection.id, revision, *span, events, outcome.reason, outcome.others)])
-            self._metrics.messages.labels("received").inc()
-            if detection.final:
-                self._metrics.count_outcome(outcome.events, outcome.reason)
-                shots = sum(isinstance(other, Shot) for other in outcome.others)
-                self._metrics.drop("events", "more are distant: see distant.csv", len(outcome.others) - shots)
-                self._metrics.drop("events", "more are shots: see shots.csv", shots)
-            self.changed.set()
+    async def _handle(self, detection: Detection, payload: bytes) -> None:
+        if detection.revision > self._catalog.revision(detection.id):
+            try:
+                outcome = await self._interpret(detection)
+            except (ArithmeticError, LookupError, ValueError, MemoryError) as error:
+                # It would be sent again for ever, and so stop all that follow.
+                self._rejects.add("malformed", payload, f"detection {detection.id!r} cannot be worked on: {error!r}")
+                outcome = Outcome((), "values that could not be worked on")
+            news = self._store(detection, outcome)
         else:
+            # The receipt was lost, so the events that went just before it may have been lost too.
             self._metrics.messages.labels("repeated").inc()
-        # A repeat means that the receipt was lost, so the events that went just before it may have been lost too.
-        gone = {event.id: None for event in before if not self._catalog.has_event(event.id)}
-        for name, event in (gone | {event.id: event for event in events}).items():
-            message = EventMessage(id=name, detection_id=detection.id, revision=revision, event=event)
+            news = self._catalog.announced_by(detection.id)
+        for each in news:
+            message = EventMessage(
+                id=each.id, detection_id=each.source, revision=each.revision, final=each.final, event=each.event
+            )
             await self._link.publish(self._topics.events, message.encode())
         receipt = Receipt(detection_id=detection.id, revision=detection.revision, locator=self.id)
         await self._link.publish(self._topics.receipts, receipt.encode())
 
+    def _store(self, detection: Detection, outcome: Outcome) -> list[Standing]:
+        events = self._named(detection, outcome)
+        if detection.final:
+            fresh = [event for event in events if not self._catalog.is_final(event.id)]
+            self._metrics.count_outcome(fresh, outcome.reason)
+            shots = sum(isinstance(other, Shot) for other in outcome.others)
+            self._metrics.drop("events", "more are distant: see distant.csv", len(outcome.others) - shots)
+            self._metrics.drop("events", "more are shots: see shots.csv", shots)
+        span, rest = (detection.start_ns, detection.end_ns), (outcome.reason, outcome.others)
+        source = Source(detection.id, detection.revision, *span, events, *(rest if detection.final else ("", ())))
+        news = self._catalog.revise(source, detection.final)
+        self._metrics.messages.labels("received").inc()
+        for each in news:
+            self._metrics.revisions.labels(each.state).inc()
+            for listener in self.listeners:
+                listener(each)
+        if news or (detection.final and not detection.withdrawn):
+            self.changed.set()
+        return news
+
+    def _named(self, detection: Detection, outcome: Outcome) -> list[Event]:
+        """Two final events are never made one, unless this detection has taken over the time of the earlier."""
+        if not outcome.events:
+            return []
+        earlier = [
+            event
+            for event, final in self._catalog.events_between(detection.start_ns, detection.end_ns)
+            if not (final and detection.final)
+            or detection.owns_from_ns <= event.arrivals[0].pick.time_ns < detection.owns_to_ns
+        ]
+        near = {event.id for event in earlier}
+        return with_inherited_ids(
+            outcome.events, earlier, detection.time_scale, lambda name: name not in near and self._catalog.has(name)
+        )
+
     async def _interpret(self, detection: Detection) -> Outcome:
         if detection.withdrawn:
             return Outcome(())
-        stations = self._interpreter.locator.stations
+        stations = self.interpreter.locator.stations
         if unknown := {state.site for state in detection.stations if not stations.find(state.site)} - self._unknown:
             self._unknown |= unknown
             log.warning("%s. Its onsets are ignored.", stations.lacks(sorted(unknown)))
-        return await asyncio.to_thread(self._interpreter.interpret, detection)
+        return await asyncio.to_thread(self.interpreter.interpret, detection)

@@ -9,22 +9,30 @@ from daq.stations import Station, StationTable
 from daq.times import nanoseconds
 from detect import Detection, Onset, StationState
 from locate import Locator, VelocityModel
+from locate.event import Pick
 from locate.interpreter import Interpreter
 from locate.settings import AssociationSettings, MagnitudeSettings
 
 
 def locator() -> None:
     stations = StationTable(Station("XX", str(k), k / 10, k % 2 / 10, 0) for k in range(3))
-    span = 0, nanoseconds(60)
+    locator = Locator(stations, VelocityModel([0], [6], [3.5]))
+    rehearse(Interpreter(locator, AssociationSettings(), MagnitudeSettings()))
+
+
+def rehearse(interpreter: Interpreter) -> None:
+    """Load the kernels and build the tables, so that the first earthquake does not wait for them."""
+    stations, span = list(interpreter.locator.stations)[:3], (0, nanoseconds(60))
     onsets = tuple(
         Onset(station.site, "", "", nanoseconds(20 + 3 * s), 0.1, 1 - s, s, 9, 0, 9, 9, True)
         for s in (0.0, 1.0)
         for station in stations
     )
     states = tuple(StationState(station.site, (span,), 1) for station in stations)
-    locator = Locator(stations, VelocityModel([0], [6], [3.5]))
-    interpreter = Interpreter(locator, AssociationSettings(min_score=-10), MagnitudeSettings())
-    interpreter.interpret(Detection("", 1, True, *span, *span, 1, (), states, onsets))
+    lenient = replace(interpreter, association=AssociationSettings(min_score=-10))
+    lenient.interpret(Detection("", 1, True, *span, *span, 1, (), states, onsets))
+    picks = [Pick.of(onset, "S" if onset.s_probability else "P") for onset in onsets]
+    interpreter.locator.locate_all({"": picks})
 
 
 def tapes() -> None:

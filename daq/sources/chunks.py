@@ -32,6 +32,7 @@ class Chunk:
     end_ns: int
     streams: frozenset[Stream]
     load: Callable[[bool], list[Block]]  # in order of time; unless told that it may join them, a block to each record
+    offset: int = 0  # in its file
 
 
 def scan(path: Path, complain: Complain) -> list[Chunk]:
@@ -41,7 +42,7 @@ def scan(path: Path, complain: Complain) -> list[Chunk]:
             head = file.read(_LONGEST_RECORD_BYTES)
         if not head:
             raise InputError("the file is empty", "Remove it, or copy it again.", path)
-        chunks = _scan_mseed(path, complain) if _record_at(head, 0) else _scan_other(path, head, complain)
+        chunks = scan_mseed(path, complain) if _record_at(head, 0) else _scan_other(path, head, complain)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", "Check the path and its permissions.", path) from None
     if not chunks:
@@ -75,8 +76,9 @@ def _runs(
         offset = end
 
 
-def _scan_mseed(path: Path, complain: Complain) -> list[Chunk]:
-    chunks, offset, damaged = [], 0, 0
+def scan_mseed(path: Path, complain: Complain, offset: int = 0) -> list[Chunk]:
+    """The chunks from a record's offset on."""
+    chunks, damaged = [], 0
     while data := _read(path, offset, _CHUNK_BYTES + _LONGEST_RECORD_BYTES):
         times, sources, length = [], set(), 0
         for start, length, record, later in _runs(data, 0, min(_CHUNK_BYTES, len(data))):
@@ -88,7 +90,8 @@ def _scan_mseed(path: Path, complain: Complain) -> list[Chunk]:
                 sources.add((record.sourceid, record.samprate))
         if times:
             streams = frozenset(Stream.nominal(mseed.channel_of(source), rate) for source, rate in sources)
-            chunks.append(Chunk(min(times), max(times), streams, partial(_load_mseed, path, offset, length, complain)))
+            load = partial(_load_mseed, path, offset, length, complain)
+            chunks.append(Chunk(min(times), max(times), streams, load, offset))
         offset += length
     if damaged:
         complain(InputError(f"{damaged} bytes are damaged or cut off", "The whole records are used.", path))
@@ -133,7 +136,7 @@ def _scan_other(path: Path, head: bytes, complain: Complain) -> list[Chunk]:
         start_ns, end_ns = min(block.start_ns for block in blocks), max(block.end_ns for block in blocks)
         return [Chunk(start_ns, end_ns, frozenset(block.stream for block in blocks), lambda _: _load_other(path))]
     if any(_record_at(head, offset) for offset in range(0, len(head), _ALIGNMENT_BYTES)):
-        return _scan_mseed(path, complain)
+        return scan_mseed(path, complain)
     raise InputError("this is not a waveform file", "Give miniSEED, SAC, SEISAN or another format of ObsPy's.", path)
 
 

@@ -83,18 +83,18 @@ class WaveformFiles:
             yield from self._load(chunk)
             advance(number / len(self._chunks))
 
-    def batches(self, block_s: float) -> Iterator[Batch]:
+    def batches(self, block_s: float, from_ns: int = -FOREVER_NS) -> Iterator[Batch]:
         """The samples of `streams`, `block_s` seconds at a time. Time with no data is skipped."""
         self.stitcher = Stitcher()
-        waiting = [chunk for chunk in reversed(self._chunks) if not self.streams.isdisjoint(chunk.streams)]
+        waiting = [c for c in reversed(self._chunks) if c.end_ns > from_ns and not self.streams.isdisjoint(c.streams)]
         pieces: list[_Piece] = []
-        until_ns = -FOREVER_NS
+        until_ns = from_ns
         while waiting or pieces:
             next_ns = min([piece.next_ns for piece in pieces] + [chunk.start_ns for chunk in waiting[-1:]])
             until_ns = max(next_ns, until_ns) + nanoseconds(block_s)
             while waiting and waiting[-1].start_ns < until_ns:
                 for block in self._load(waiting.pop()):
-                    insort(pieces, _Piece(block), key=lambda piece: piece.block.start_ns)
+                    insort(pieces, _Piece(block, block.index(from_ns)), key=lambda piece: piece.block.start_ns)
             taken = [piece.take(until_ns) for piece in pieces if piece.next_ns < until_ns]
             pieces = [piece for piece in pieces if piece.taken < len(piece.block)]
             yield Batch(tuple(_stitched(taken, self.stitcher)), until_ns)
@@ -103,8 +103,7 @@ class WaveformFiles:
         """The samples of `streams` between two times. Reads in order of time decode each chunk once."""
         touching = np.flatnonzero((self._extents_ns[:, 0] < end_ns) & (self._extents_ns[:, 1] > start_ns))
         self._last_read = {i: self._last_read.get(i) or self._load(self._chunks[i]) for i in touching.tolist()}
-        blocks = sorted((b for loaded in self._last_read.values() for b in loaded), key=lambda block: block.start_ns)
-        return joined(_stitched([block.between(start_ns, end_ns) for block in blocks], Stitcher()), _JOIN_TOLERANCE)
+        return excerpt((block for loaded in self._last_read.values() for block in loaded), start_ns, end_ns)
 
     def _load(self, chunk: Chunk) -> list[Block]:
         return joined(self._records(chunk), _JOIN_TOLERANCE)
@@ -130,6 +129,12 @@ class WaveformFiles:
         if str(problem) not in self._reported:
             self._reported.add(str(problem))
             self._on_problem(problem)
+
+
+def excerpt(blocks: Iterable[Block], start_ns: int, end_ns: int) -> list[Block]:
+    """Each sample between two times once, in as few blocks as will hold them."""
+    parts = [block.between(start_ns, end_ns) for block in sorted(blocks, key=lambda block: block.start_ns)]
+    return joined(_stitched(parts, Stitcher()), _JOIN_TOLERANCE)
 
 
 def _stitched(blocks: list[Block], stitcher: Stitcher) -> list[Block]:

@@ -1,35 +1,50 @@
-"""The embedded MQTT broker. It admits anyone, so it listens on loopback only."""
+"""The embedded MQTT broker. Without a password it admits anyone, and so stays on loopback."""
 
+import hmac
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from dataclasses import dataclass, field, replace
 
 from amqtt.broker import Broker
 from amqtt.errors import BrokerError
+from amqtt.plugins.base import BaseAuthPlugin
+from amqtt.session import Session
 
 from daq.errors import SeisdeckError
+from ops.bus.access import LOOPBACK, Access
 
-LOOPBACK = "127.0.0.1"
+
+class OneUser(BaseAuthPlugin):  # type: ignore[misc]
+    @dataclass
+    class Config:
+        username: str
+        password: str = field(repr=False)
+
+    async def authenticate(self, *, session: Session) -> bool:
+        known = self.context.config
+        right = hmac.compare_digest((session.password or "").encode(), known.password.encode())
+        return bool(right and session.username == known.username)
 
 
 @asynccontextmanager
-async def embedded_broker(port: int) -> AsyncIterator[int]:
-    """Run a broker on this port, or on a free one for 0. Gives the port."""
-    if port == 0:
+async def embedded_broker(listen: str, access: Access) -> AsyncIterator[Access]:
+    """Run a broker on the port of `access`, or on a free one for 0. Gives the way to it."""
+    if access.port == 0:
         with socket.create_server((LOOPBACK, 0)) as probe:
-            port = probe.getsockname()[1]
+            access = replace(access, port=probe.getsockname()[1])
+    user = {f"{__name__}.OneUser": {"username": access.username, "password": access.password}}
+    anyone = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
+    bind = f"[{listen}]:{access.port}" if ":" in listen else f"{listen}:{access.port}"
     broker = Broker(
-        {
-            "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}},
-            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
-        }
+        {"listeners": {"default": {"type": "tcp", "bind": bind}}, "plugins": user if access.password else anyone}
     )
     try:
         await broker.start()
     except BrokerError as error:
         cure = f'Choose another mqtt.port, or use the broker that is there with mqtt.broker = "{LOOPBACK}".'
-        raise SeisdeckError(f"the embedded broker cannot listen on port {port} ({error.__cause__}). {cure}") from None
+        raise SeisdeckError(f"the embedded broker cannot listen on {bind} ({error.__cause__}). {cure}") from None
     try:
-        yield port
+        yield access
     finally:
         await broker.shutdown()

@@ -4,20 +4,24 @@ No link promises delivery: a message is dropped if the far side is down or behin
 """
 
 import asyncio
+import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from contextlib import suppress
 
 INBOX_MESSAGES = 64
+LARGEST_MESSAGE_BYTES = 32 << 20  # about a hundred thousand onsets
 
 
 class Link(ABC):
     """It sends to any topic and listens to one."""
 
+    largest_bytes = math.inf
+
     def __init__(self, topic: str) -> None:
         self.topic = topic
         self.connected = asyncio.Event()
         self._inbox: asyncio.Queue[bytes] = asyncio.Queue(INBOX_MESSAGES)
+        self._held_bytes = 0
 
     @abstractmethod
     async def run(self) -> None:
@@ -28,10 +32,13 @@ class Link(ABC):
         """Returns whether the bus took the message."""
 
     async def receive(self) -> bytes:
-        return await self._inbox.get()
+        payload = await self._inbox.get()
+        self._held_bytes -= len(payload)
+        return payload
 
     def deliver(self, payload: bytes) -> None:
-        with suppress(asyncio.QueueFull):
+        if not self._inbox.full() and self._held_bytes <= self.largest_bytes:
+            self._held_bytes += len(payload)
             self._inbox.put_nowait(payload)
 
 
@@ -39,7 +46,7 @@ class MemoryBus:
     def __init__(self) -> None:
         self.listeners: dict[str, list[Link]] = defaultdict(list)
 
-    def link(self, topic: str) -> Link:
+    def link(self, topic: str, status_topic: str | None = None) -> Link:
         return _MemoryLink(self, topic)
 
 

@@ -27,6 +27,9 @@ class Topics:
     def events(self) -> str:
         return f"seisdeck/{self.name}/events"
 
+    def status(self, role: Literal["acquisition", "locator"]) -> str:
+        return f"seisdeck/{self.name}/status/{role}"
+
 
 class _Message(BaseModel):
     """Unknown keys are ignored, so that keys can be added without a new version."""
@@ -64,9 +67,16 @@ class Receipt(_Message):
 
 
 class EventMessage(_Message):
-    """The present state of an event. With no `event`, a later revision of its detection has withdrawn it."""
+    """The present state of an event. With no `event`, it is withdrawn."""
 
     id: str
     detection_id: str
-    revision: int
+    revision: int  # of the event
+    final: bool
     event: Event | None
+
+
+class Status(_Message):
+    """`lost` is the last will, which the broker sends for a process that died or was cut off."""
+
+    state: Literal["online", "offline", "lost"]

@@ -3,13 +3,19 @@
 import asyncio
 import logging
 import socket
+from contextlib import suppress
 
 import aiomqtt
 
-from ops.bus.link import INBOX_MESSAGES, Link
+from daq.errors import SeisdeckError
+from ops.bus.access import Access
+from ops.bus.link import INBOX_MESSAGES, LARGEST_MESSAGE_BYTES, Link
+from ops.bus.messages import Status
+from ops.health import HEALTH
 
 log = logging.getLogger(__name__)
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.1, 5.0
+_KEEP_ALIVE_S, _FAREWELL_S = 30, 2.0
 
 
 def _stop_if_cancelled() -> None:
@@ -18,32 +24,58 @@ def _stop_if_cancelled() -> None:
         raise asyncio.CancelledError
 
 
+def _new_client(access: Access, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
+    return aiomqtt.Client(
+        access.host,
+        access.port,
+        username=access.username,
+        password=access.password,
+        tls_context=access.tls,
+        will=will,
+        keepalive=_KEEP_ALIVE_S,
+        max_queued_incoming_messages=INBOX_MESSAGES,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+
+
+async def try_broker(access: Access) -> None:
+    """Raises SeisdeckError if it cannot be reached, or will not let us in."""
+    try:
+        async with _new_client(access):
+            pass
+    except aiomqtt.MqttError as error:
+        raise SeisdeckError(f"no connection to {access.address} ({error})") from None
+
+
 class MqttLink(Link):
-    def __init__(self, host: str, port: int, topic: str) -> None:
+    """With a `status_topic`, the broker retains there whether this link is online, offline or lost."""
+
+    largest_bytes = LARGEST_MESSAGE_BYTES
+
+    def __init__(self, access: Access, topic: str, status_topic: str | None = None) -> None:
         super().__init__(topic)
-        self._host, self._port = host, port
+        self._access, self._status_topic = access, status_topic
         self._client: aiomqtt.Client | None = None
 
     async def run(self) -> None:
         retry_s = _FIRST_RETRY_S
+        will = aiomqtt.Will(self._status_topic, Status(state="lost").encode(), 1, True) if self._status_topic else None
         while True:
             try:
                 # A new client each time: an old one would resend what the outbox is resending too.
-                async with self._new_client() as client:
+                async with _new_client(self._access, will) as client:
                     await client.subscribe(self.topic, qos=1)
+                    await self._say(client, Status(state="online"))
                     _stop_if_cancelled()
-                    self._client, retry_s = client, _FIRST_RETRY_S
-                    self.connected.set()
-                    async for message in client.messages:
-                        self.deliver(message.payload)
+                    if HEALTH.problems.pop("broker", None):
+                        log.info("connected to %s", self._access.address)
+                    retry_s = _FIRST_RETRY_S
+                    await self._listen(client)
             except aiomqtt.MqttError as error:
-                if retry_s == _FIRST_RETRY_S:
-                    log.warning(
-                        "no connection to the broker at %s:%d (%s); trying again", self._host, self._port, error
-                    )
-            finally:
-                self._client = None
-                self.connected.clear()
+                problem = f"no connection to the broker at {self._access.address} ({error})"
+                if HEALTH.problems.get("broker") != problem:
+                    log.warning("%s; trying again", problem)
+                HEALTH.problems["broker"] = problem
             _stop_if_cancelled()
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
@@ -59,8 +91,20 @@ class MqttLink(Link):
             _stop_if_cancelled()
         return True
 
-    def _new_client(self) -> aiomqtt.Client:
-        no_delay = (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        return aiomqtt.Client(
-            self._host, self._port, max_queued_incoming_messages=INBOX_MESSAGES, socket_options=[no_delay]
-        )
+    async def _listen(self, client: aiomqtt.Client) -> None:
+        self._client = client
+        self.connected.set()
+        try:
+            async for message in client.messages:
+                self.deliver(message.payload)
+        except asyncio.CancelledError:
+            with suppress(aiomqtt.MqttError):
+                await self._say(client, Status(state="offline"), _FAREWELL_S)
+            raise
+        finally:
+            self._client = None
+            self.connected.clear()
+
+    async def _say(self, client: aiomqtt.Client, status: Status, patience_s: float | None = None) -> None:
+        if self._status_topic:
+            await client.publish(self._status_topic, status.encode(), qos=1, retain=True, timeout=patience_s)

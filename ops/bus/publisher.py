@@ -2,21 +2,24 @@
 
 import asyncio
 import time
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import suppress
 
 from pydantic import ValidationError
 
 from daq.errors import SeisdeckError
+from daq.times import Window
 from detect.detection import Detection
 from ops.bus.link import Link
 from ops.bus.messages import Receipt, Topics
 from ops.bus.outbox import Outbox
+from ops.bus.rejects import Rejects
 from ops.metrics import Metrics
 
 # Only this many await a receipt at once. The rest wait on disk, so a slow locator costs no memory.
 _IN_FLIGHT = 4
-_TICK_S = 0.1
+_LONGEST_RECEIPT = 1 << 16
+_TICK_S, _RESEND_S = 0.1, 3.0
 
 
 class Publisher:
@@ -29,16 +32,16 @@ class Publisher:
         topics: Topics,
         metrics: Metrics,
         locator: str | None = None,
-        resend_s: float = 3.0,
+        rejects: Rejects | None = None,
     ) -> None:
         self._outbox, self._link, self._topics, self._metrics = outbox, link, topics, metrics
-        self._locator, self._resend_s = locator, resend_s
+        self._locator, self._rejects = locator, rejects or Rejects(metrics)
         self._sent: dict[str, tuple[int, float]] = {}  # by id: the revision in flight, and when it left
         self._wake = asyncio.Event()
         self._heard_at = time.monotonic()
 
-    def submit(self, detections: Iterable[Detection]) -> None:
-        self._outbox.put(detections)
+    def submit(self, detections: Sequence[Detection], replacing: Window | None = None) -> None:
+        self._outbox.put(detections, replacing)
         self._wake.set()
 
     async def run(self) -> None:
@@ -69,7 +72,12 @@ class Publisher:
             self._sent = {name: self._sent[name] for name, _, _ in waiting if name in self._sent}
             for name, revision, payload in waiting:
                 # A newer revision waits for the receipt of the last: by then there may be a newer one still.
-                if name in self._sent and time.monotonic() - self._sent[name][1] < self._resend_s:
+                if name in self._sent and time.monotonic() - self._sent[name][1] < _RESEND_S:
+                    continue
+                if len(payload) > self._link.largest_bytes:
+                    cause = f"detection {name} is too large to send; lower cross_reference.longest_s"
+                    self._rejects.add("oversized", payload, cause)
+                    self._outbox.acknowledge(name, revision)
                     continue
                 self._sent[name] = revision, time.monotonic()
                 if await self._link.publish(self._topics.detections, payload):
@@ -77,15 +85,17 @@ class Publisher:
                 else:
                     self._sent.pop(name, None)
             with suppress(TimeoutError):
-                async with asyncio.timeout(_TICK_S):
+                async with asyncio.timeout(_TICK_S if waiting else _RESEND_S):
                     await self._wake.wait()
 
     async def _take_receipts(self) -> None:
         while True:
+            payload = await self._link.receive()
             try:
-                receipt = Receipt.model_validate_json(await self._link.receive())
+                receipt = Receipt.model_validate_json(payload[:_LONGEST_RECEIPT])
             except ValidationError:
-                self._metrics.messages.labels("malformed").inc()
+                cause = f"a message on {self._link.topic} is not a receipt"
+                self._rejects.add("oversized" if len(payload) > _LONGEST_RECEIPT else "malformed", payload, cause)
                 continue
             if self._locator in (None, receipt.locator) and 0 < receipt.revision < 2**31:
                 self._outbox.acknowledge(receipt.detection_id, receipt.revision)

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from daq.errors import InputError, SeisdeckError
-from ops.cli import results, simulation, tapes, waveforms
+from ops.cli import live, results, simulation, tapes, waveforms
 from ops.cli.runtime import tuned
 
 app = typer.Typer(
@@ -31,7 +31,10 @@ for command in (
     waveforms.sweep,
     results.locate,
     results.corrections,
-    results.locator,
+    live.init,
+    live.check,
+    live.run,
+    live.locator,
     results.export,
 ):
     app.command()(command)

@@ -1,6 +1,6 @@
 """What the subcommands share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -32,18 +32,27 @@ def check_output_file(path: Path) -> None:
 
 
 @contextmanager
-def command(config_file: Path | None, stages: list[str], **paths: Path | None) -> Iterator[tuple["Config", "Metrics"]]:
+def command(
+    config_file: Path | None,
+    stages: list[str],
+    port_of: Callable[["Config"], int | None] = lambda config: config.metrics.port,
+    **paths: Path | None,
+) -> Iterator[tuple["Config", "Metrics"]]:
     """The configuration, with paths from the command line taking precedence, and the metrics. Ends with the funnel."""
     import logging
 
     from ops.config import read_config
     from ops.console import funnel, show_messages
+    from ops.health import HEALTH
     from ops.metrics import Metrics
+    from ops.metrics_server import serving
 
     show_messages()
     config = read_config(config_file).model_copy(update={key: path for key, path in paths.items() if path})
     metrics = Metrics()
-    with metrics.served(config.metrics.host, config.metrics.port):
+    if config.out:
+        metrics.watch_disk(config.out)
+    with HEALTH.guarded(), serving(metrics.registry, config.metrics.host, port_of(config)):
         yield config, metrics
     if stages:
         logging.getLogger(__name__).info("\n%s", funnel(metrics, stages))

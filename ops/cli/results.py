@@ -65,18 +65,6 @@ def corrections(
     print(f"Pass {table} as --stations to use the delays. The residuals are in {table.with_name('residuals.png')}.")
 
 
-def locator(
-    config_file: Annotated[
-        Path, Argument(metavar="CONFIG", help="Settings (TOML) that name the stations, model and out.")
-    ],
-) -> None:
-    """Locate the detections that arrive over MQTT, until stopped."""
-    from ops.jobs.locator import serve_locator
-
-    with command(config_file, ["picks", "events"]) as (config, metrics):
-        serve_locator(config, metrics)
-
-
 def export(
     folder: Annotated[Path, Argument(metavar="DIR", help="A result folder.")],
     form: Annotated[Format, Option("--format", case_sensitive=False, help="The format to write.")],

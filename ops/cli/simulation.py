@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from ops.cli.common import command
+from ops.cli.live import LIVE, usual_port
 from ops.cli.waveforms import DETECTING
 
 
@@ -21,12 +22,20 @@ class Setting(StrEnum):
     SWARM = "swarm"
 
 
-def demo(out: Annotated[Path, Option(metavar="DIR", help="The result folder.")] = Path("demo")) -> None:
+def demo(
+    out: Annotated[Path | None, Option(metavar="DIR", help="The result folder: demo, or demo-live.")] = None,
+    live: Annotated[bool, Option("--live", help="Play the array as a live feed instead.")] = False,
+    speed: Annotated[float, Option(min=0, max=1e6, help="With --live: 1 is true time, and 0 flat out.")] = 10,
+) -> None:
     """Locate a simulated ocean-bottom array's earthquakes from its tapes."""
     from ops.jobs import demo as job
 
-    with command(None, ["tapes", *DETECTING, "picks", "events"]) as (_, metrics):
-        table = job.demo(out, metrics)
+    if live:
+        with command(None, LIVE, usual_port) as (_, metrics):
+            table = job.live_demo(out or Path("demo-live"), speed, metrics)
+    else:
+        with command(None, ["tapes", *DETECTING, "picks", "events"]) as (_, metrics):
+            table = job.demo(out or Path("demo"), metrics)
     print(f"\n{table}")
 
 

@@ -1,4 +1,4 @@
-"""Simulated tapes through the real pipeline and a real MQTT connection, with the answers beside the truth."""
+"""A simulated array through the real pipeline and a real MQTT connection, with the answers beside the truth."""
 
 import logging
 import subprocess
@@ -8,22 +8,26 @@ from pathlib import Path
 
 import numpy as np
 
+from daq.errors import InputError
 from daq.sources.files import WaveformFiles
 from daq.stations import StationTable
 from daq.times import FOREVER_NS, SECOND_NS, format_time
 from locate.event import Event
 from locate.geometry import Plane
 from ops.config import EMBEDDED, Config, Mqtt
+from ops.config_sources import Replay
 from ops.console import progress
 from ops.folder import ResultFolder
 from ops.jobs.digitize import digitize_tapes, read_sheet
+from ops.jobs.init import sample_scene
 from ops.jobs.process import process
 from ops.jobs.records import record_path
+from ops.jobs.run import run
 from ops.metrics import Metrics
 from ops.report.map import draw_map
 from ops.report.record import draw_record
 from ops.simulate.cassette import Wear
-from ops.simulate.files import write_tables, write_tapes
+from ops.simulate.files import write_tables, write_tapes, write_waveforms
 from ops.simulate.scene import Quake, kuril_scene
 
 log = logging.getLogger(__name__)
@@ -71,6 +75,25 @@ def demo(out: Path, metrics: Metrics) -> str:
     return (
         f"{_comparison(events, scene.quakes)}\nSaved {out / 'map.png'}, {out / 'record.png'} and {out / 'catalog.csv'}."
     )
+
+
+def live_demo(out: Path, speed: float, metrics: Metrics) -> str:
+    """Returns the table of events. In a folder that has had a demo, it carries on from where that stopped."""
+    scene, inputs, folder = sample_scene(), out / "simulated", ResultFolder(out)
+    folder.guard()
+    if (folder.root / "catalog.sqlite").exists() and not (folder.live_state.exists() and inputs.exists()):
+        raise InputError("it holds other results", "Choose another --out.", out)
+    write_tables(scene, inputs)
+    with folder.claimed(), progress("simulating") as advance:
+        write_waveforms(scene, inputs, advance)
+    minutes, pace = scene.duration_s / 60, f"at {speed:g} times true time" if speed else "flat out"
+    log.info("playing %g minutes of %d simulated stations %s; Ctrl-C ends it", minutes, len(scene.stations), pace)
+    source = Replay(type="replay", files=inputs / "waveforms", speed=speed)
+    tables = {name: inputs / f"{name}.csv" for name in ("stations", "model")}
+    metrics.watch_disk(out)
+    run(Config(name="demo", out=out, source=[source], mqtt=Mqtt(port=0)).model_copy(update=tables), metrics)
+    with folder.catalog(read_only=True) as catalog:
+        return _comparison(list(catalog.events()), scene.quakes)
 
 
 def _comparison(events: Sequence[Event], quakes: Sequence[Quake]) -> str:

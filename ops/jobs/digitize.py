@@ -14,6 +14,7 @@ from daq.times import Window, nanoseconds
 from ops.config import Config
 from ops.console import progress
 from ops.folder import ResultFolder
+from ops.health import notify
 from ops.jobs.capture import capture, with_capture_paths
 from ops.jobs.clocks import clocks_for
 from ops.jobs.tape import TapeJob
@@ -56,6 +57,7 @@ def digitize_tapes(
     sheet: Sheet, folder: ResultFolder, config: Config, metrics: Metrics, tell: bool = True
 ) -> Digitized:
     """Raises InputError if no tape could be used. Captures come first, so that no tape plays with nothing listening."""
+    notify("READY=1")
     lost: dict[str, SeisdeckError] = {}
     for tape in (tape for tape in sheet.tapes if tape.device):
         try:
@@ -70,8 +72,7 @@ def digitize_tapes(
         try:
             if tape.name in lost and not tape.path.exists():
                 raise lost[tape.name]
-            with progress(f"tape {number} of {len(sheet.tapes)}: {tape.name}") as advance:
-                report = job.run(advance)
+            report = _watched(job, f"tape {number} of {len(sheet.tapes)}: {tape.name}", metrics)
         except (SeisdeckError, ArithmeticError, LookupError, ValueError) as error:
             # Nobody is watching, so even a fault of seisdeck's own with one tape must not cost the others.
             failure = error if isinstance(error, SeisdeckError) else SeisdeckError(f"{tape.path}: {error!r}")
@@ -92,6 +93,22 @@ def digitize_tapes(
         raise InputError(f"none of the {failed} tapes could be digitized", "The reasons are above.")
     _warn_of_clashes(sheet, folder)
     return Digitized(sorted(files), unfinished)
+
+
+def _watched(job: TapeJob, label: str, metrics: Metrics) -> TapeReport:
+    site = job.tape.site
+    notify(f"STATUS={label}")
+    with progress(label) as show:
+
+        def advance(share: float) -> None:
+            show(share)
+            metrics.progress.labels(site).set(share)
+
+        report = job.run(advance)
+    metrics.progress.labels(site).set(1)
+    metrics.code_lock.labels(site).set(report.locked_share)
+    metrics.tape_speed.labels(site).set(report.stretches[0].speed)
+    return report
 
 
 def _warn_of_clashes(sheet: Sheet, folder: ResultFolder) -> None:

@@ -2,66 +2,60 @@
 
 import asyncio
 import logging
-import signal
-import time
-from contextlib import suppress
+from threading import Event
 
 from daq.stations import read_stations
 from locate.model_files import read_model
+from ops.bus.access import access_to
 from ops.bus.connect import open_bus
 from ops.bus.messages import Topics
+from ops.bus.rejects import Rejects
 from ops.catalog import Catalog
-from ops.config import EMBEDDED, Config, save_settings
+from ops.config import Config, save_settings
 from ops.folder import ResultFolder
+from ops.health import notify
 from ops.jobs.process import interpreter_for, settings_of
+from ops.live.serving import keep_beating, keep_written, tell, until_signalled, with_broker
 from ops.metrics import Metrics
 from ops.pipeline import running
 from ops.service import LocatorService
+from ops.warm_up import rehearse
 
 log = logging.getLogger(__name__)
-# Rewriting the tables may take no more than a share of the time, however long the catalogue grows.
-_REST_PER_WRITE, _LEAST_REST_S = 20, 0.5
 
 
 def serve_locator(config: Config, metrics: Metrics) -> None:
     stations, model = read_stations(config.required("stations")), read_model(config.required("model"))
-    folder, topics = ResultFolder(config.required("out")), Topics(config.name)
-    mqtt = config.mqtt.model_copy(update={"broker": config.mqtt.broker or EMBEDDED})
+    folder, topics, mqtt = ResultFolder(config.required("out")), Topics(config.name), with_broker(config).mqtt
+    access_to(mqtt)
     folder.guard()
     interpreter = interpreter_for(config, stations, model)
 
-    async def serve(catalog: Catalog) -> None:
-        stop = asyncio.Event()
-        with suppress(NotImplementedError):  # on Windows, where Ctrl-C cancels instead
-            for number in (signal.SIGINT, signal.SIGTERM):
-                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    async def serve(catalog: Catalog, stop: Event) -> None:
         async with open_bus(mqtt, hosts_locator=True) as (link_to, address):
-            link = link_to(topics.detections)
-            service = LocatorService(interpreter, catalog, link, topics, metrics)
+            link = link_to(topics.detections, topics.status("locator"))
+            service = LocatorService(interpreter, catalog, link, topics, metrics, Rejects(metrics, folder.rejected))
+            service.listeners.append(tell)
+
+            async def work() -> None:
+                await asyncio.to_thread(rehearse, interpreter)
+                await service.run()
 
             async def announce() -> None:
                 await link.connected.wait()
                 log.info("listening for %s at %s", topics.detections, address)
 
-            async with running(link.run(), service.run(), announce(), _keep_tables(service, folder)):
-                await stop.wait()
+            tables = keep_written(folder, folder.write_events, service.changed)
+            async with running(link.run(), work(), announce(), tables, keep_beating()):
+                notify("READY=1")
+                while not stop.is_set():
+                    await asyncio.sleep(0.1)
+                notify("STOPPING=1")
 
-    with folder.claimed(), folder.catalog() as catalog:
-        save_settings(folder.settings, settings_of(interpreter))
+    with until_signalled() as stop, folder.claimed(waveforms=False), folder.catalog() as catalog:
+        if not config.source:  # or acquisition, which may share the folder, writes them
+            save_settings(folder.settings, settings_of(interpreter))
         try:
-            asyncio.run(serve(catalog))
+            asyncio.run(serve(catalog, stop))
         finally:
             folder.write_events(catalog)
-
-
-async def _keep_tables(service: LocatorService, folder: ResultFolder) -> None:
-    def write() -> None:
-        with folder.catalog(read_only=True) as snapshot:
-            folder.write_events(snapshot)
-
-    while True:
-        service.changed.clear()
-        began = time.monotonic()
-        await asyncio.to_thread(write)
-        await asyncio.sleep(max(_REST_PER_WRITE * (time.monotonic() - began), _LEAST_REST_S))
-        await service.changed.wait()

@@ -16,7 +16,7 @@ from locate.model import VelocityModel
 from locate.model_files import read_model
 from ops.bus.outbox import Outbox
 from ops.catalog import Catalog
-from ops.config import Config, locator_sections, save_settings
+from ops.config import Config, detector_sections, locator_sections, save_settings
 from ops.console import progress
 from ops.folder import ResultFolder
 from ops.jobs.digitize import Digitized, digitize_tapes, read_sheet
@@ -101,12 +101,7 @@ def _run(
     interpreter: Interpreter | None,
 ) -> None:
     settings, spans = recording.settings, recording.files.spans()
-    sections = {
-        "tape": config.tape,
-        "trigger": settings.trigger,
-        "cross_reference": settings.window,
-        "picker": settings.picker,
-    }
+    sections = detector_sections(config, settings)
     save_settings(folder.settings, sections | (settings_of(interpreter) if interpreter else {}))
     catalog.forget_detections(spans)
 

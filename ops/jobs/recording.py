@@ -1,7 +1,7 @@
 """Waveform files made ready for the detector: which channels are used, and the settings that suit them."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import median_low
@@ -40,8 +40,7 @@ class Recording:
         self._keep(lambda stream: stream.channel.component is not None, "are not seismic")
         if stations:
             self._match(stations)
-        rates = sorted(stream.rate_hz for stream in files.streams)
-        rate_hz = median_low([rate for rate in rates if rate >= _SLOWEST_HZ] or rates)
+        rate_hz = usual_rate_hz(files.streams)
         sites = {stream.channel.site for stream in files.streams}
         self.stations = StationTable(filter(None, map(stations.find, sites)), stations.path) if stations else None
         self.settings = config.detector_settings(rate_hz, len(sites), list(self.stations or ()))
@@ -52,11 +51,10 @@ class Recording:
         lows = len(self._joiner.lows)
         metrics.channels.inc(len(files.streams) - lows)
         metrics.drop("channels", "more are low gains, joined to their high gains", lows)
-        each = min(max(_BATCH_SAMPLES / len(files.streams), _FEWEST_EACH), _MOST_EACH)
-        self._block_s = config.input.block_s or each / rates[-1]
+        self._block_s = config.input.block_s or batch_s(files.streams)
 
     def detector(self, settings: DetectorSettings | None = None) -> Detector:
-        return Detector(settings or self.settings, self._sensors, self._picker, early=False)
+        return Detector(settings or self.settings, self._sensors, self._picker)
 
     def batches(self, advance: Callable[[float], None]) -> Iterator[Batch]:
         spans = self.files.spans()
@@ -85,6 +83,16 @@ class Recording:
             raise InputError(f"all channels {reason}: {names}", "Check the files and the trigger's settings.")
         self._metrics.drop("channels", f"more {reason}", len(self.files.streams) - len(kept))
         self.files.streams = kept
+
+
+def usual_rate_hz(streams: Collection[Stream]) -> float:
+    rates = [stream.rate_hz for stream in streams]
+    return median_low([rate for rate in rates if rate >= _SLOWEST_HZ] or rates)
+
+
+def batch_s(streams: Collection[Stream]) -> float:
+    each = min(max(_BATCH_SAMPLES / len(streams), _FEWEST_EACH), _MOST_EACH)
+    return each / max(stream.rate_hz for stream in streams)
 
 
 def gain_pairs(paths: Sequence[Path]) -> list[GainPair]:

@@ -1,8 +1,10 @@
 """Each event's multi-station record: every channel, from before its first arrival to after its last, as miniSEED."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from daq import mseed
+from daq.blocks import Block
 from daq.disk import replacing
 from daq.sources.files import WaveformFiles
 from daq.times import nanoseconds
@@ -29,10 +31,17 @@ def write_records(folder: ResultFolder, catalog: Catalog, files: WaveformFiles, 
     with progress("writing records") as advance:
         for number, event in enumerate(catalog.events()):
             if any(start <= event.arrivals[0].pick.time_ns <= end for start, end in spans):
-                with replacing(record_path(folder, event.id)) as partial, partial.open("wb") as file:
-                    for block in files.read(*_window_ns(event, nanoseconds(_MARGIN_S * time_scale))):
-                        file.writelines(mseed.pack(block))
+                write_record(folder, event, files.read, time_scale)
             advance(number / len(current))
+
+
+def write_record(
+    folder: ResultFolder, event: Event, read: Callable[[int, int], list[Block]], time_scale: float
+) -> None:
+    if blocks := read(*_window_ns(event, nanoseconds(_MARGIN_S * time_scale))):
+        with replacing(record_path(folder, event.id)) as partial, partial.open("wb") as file:
+            for block in blocks:
+                file.writelines(mseed.pack(block))
 
 
 def _window_ns(event: Event, margin_ns: int) -> tuple[int, int]:

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -66,21 +65,11 @@ def test_a_spike_on_every_channel_is_no_detection():
     assert detect(blocks) == ([], [])
 
 
-def test_a_detection_is_published_as_it_opens_and_grows_by_revisions():
-    blocks = [block(trace(200, (40, 200, 10), seed=k), station=f"S{k}") for k in range(3)]
-    _, revisions = detect(blocks, block_s=1)
-    assert seconds(revisions[0].end_ns) <= 42
-    assert len({found.id for found in revisions}) == 1
-    assert [found.revision for found in revisions] == list(range(1, len(revisions) + 1))
-    assert [found.final for found in revisions] == [False] * (len(revisions) - 1) + [True]
-    assert replace(revisions[-1], revision=1) == replace(finals(detect(blocks)[1])[0], revision=1)
-
-
 def test_a_swarm_cannot_hold_a_detection_open():
     swarm = [(time_s, 40, 1) for time_s in range(30, 2700, 12)]
     detections = finals(detect([block(trace(2750, *swarm, seed=k), station=f"S{k}") for k in range(3)], 20)[1])
     longest_s = SETTINGS.window.longest_s + 2 * SETTINGS.window.overlap_s
-    assert len(detections) == 3
+    assert [seconds(found.owns_to_ns) for found in detections[:-1]] == [900, 1800, 2700]
     assert all(found.end_ns - found.start_ns <= longest_s * 1e9 for found in detections)
     assert all(a.owns_to_ns == b.owns_from_ns and a.end_ns > b.start_ns for a, b in pairwise(detections))
     assert sum(o.site == "XX.S0" and o.p_probability > 0.5 for found in detections for o in found.owned_onsets) == len(

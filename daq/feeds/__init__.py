@@ -1,0 +1,1 @@
+"""Live sources of samples. Each blocks as it reads, and is meant for a thread of its own."""

@@ -1,0 +1,90 @@
+"""Feeds over the network: SeedLink, and a Raspberry Shake's datagrams."""
+
+import socket
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
+from threading import Event
+
+from pymseed import MiniSEEDError, MS3Record
+from seedlink_client import SeedLink, SeedLinkError
+
+from daq import mseed
+from daq.blocks import Block, Channel
+from daq.errors import SeisdeckError
+from daq.feeds.feed import Feed
+from daq.protocols.shake import parse_datagram
+
+_ANSWER_S, _KEEP_ALIVE_S, _SILENT_S = 10.0, 30.0, 300.0
+_POLL_S = 0.2
+
+
+class SeedLinkFeed(Feed):
+    """Version 4 if the server has it, and else 3. Each station resumes after its last sequence number."""
+
+    def __init__(self, host: str, port: int, sites: Sequence[str], select: str) -> None:
+        super().__init__(f"{host}:{port}", list(sites))
+        self._host, self._port, self._select = host, port, select
+
+    def check(self) -> None:
+        try:
+            self._client().ping()
+        except SeedLinkError as error:
+            raise SeisdeckError(str(error)) from None
+
+    def blocks(self, stop: Event) -> Iterator[list[Block]]:
+        try:
+            with closing(self._client()) as client:
+                for station in (site.replace(".", "_") for site in self.sites):
+                    client.add_stream(station, self._select or None, self.positions.get(station))
+                client.connect()
+                for packet in client.collect(reconnect=False):
+                    yield self._decoded(packet.payload)
+                    if packet.seqnum is not None and packet.station_id.replace("_", ".", 1) in self.sites:
+                        self.positions[packet.station_id] = packet.seqnum
+                    if stop.is_set():
+                        return
+        except SeedLinkError as error:
+            raise SeisdeckError(str(error)) from None
+        raise SeisdeckError("the server ended the stream")
+
+    def _client(self) -> SeedLink:
+        return SeedLink(self._host, self._port, _ANSWER_S, keepalive=_KEEP_ALIVE_S, idle_timeout=_SILENT_S)
+
+    def _decoded(self, payload: bytes) -> list[Block]:
+        try:
+            record = MS3Record.parse(payload)
+            return [mseed.unpack(record)] if mseed.holds_samples(record) else []
+        except (MiniSEEDError, ValueError):
+            self.skipped_bytes += len(payload)
+            return []
+
+
+class ShakeFeed(Feed):
+    """A datagram names no station, so each Shake needs a port of its own."""
+
+    def __init__(self, host: str, port: int, station: Channel, rate_hz: float) -> None:
+        super().__init__(f"udp:{port}", [station.site])
+        self._address, self._station, self._rate_hz = (host, port), station, rate_hz
+
+    def check(self) -> None:
+        self._bound().close()
+
+    def blocks(self, stop: Event) -> Iterator[list[Block]]:
+        with self._bound() as listener:
+            while not stop.is_set():
+                with suppress(TimeoutError):
+                    if parsed := parse_datagram(data := listener.recv(65_536)):
+                        code, start_ns, samples = parsed
+                        yield [Block(self._station._replace(code=code), start_ns, self._rate_hz, samples)]
+                    else:
+                        self.skipped_bytes += len(data)
+
+    def _bound(self) -> socket.socket:
+        listener = socket.socket(socket.AF_INET6 if ":" in self._address[0] else socket.AF_INET, socket.SOCK_DGRAM)
+        try:
+            listener.bind(self._address)
+        except OSError:
+            listener.close()
+            raise
+        listener.settimeout(_POLL_S)
+        return listener

@@ -1,0 +1,183 @@
+"""An SDS archive that is added to as samples arrive, so that a killed process loses none that it has been given.
+
+Each channel's last record is written again in place as it fills, so the files are as compact as any. Late samples are
+appended like others, and so records may be out of order.
+"""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from threading import RLock
+
+import numpy as np
+
+from daq import mseed
+from daq.archive import Span, day_file
+from daq.blocks import Block, Channel, Stream
+from daq.sources.chunks import Chunk, scan_mseed
+from daq.sources.files import excerpt
+from daq.stitching import continues
+from daq.times import DAY_NS, Window, year_start_ns
+
+RECORD_BYTES = 512
+_JOIN_TOLERANCE = 0.05  # samples
+_OPEN_DAYS = 3  # of each channel, whose indexes are kept
+_CODE = re.compile(r"[A-Za-z0-9_-]*")
+_DAY_FILE = re.compile(r".*\.D\.(\d{4})\.(\d{3})")
+_EARLIEST_NS, _LATEST_NS = year_start_ns(1900), year_start_ns(2101)
+
+
+@lru_cache(maxsize=8192)
+def is_storable(channel: Channel) -> bool:
+    """Whether its codes are safe as names of files, and fit miniSEED 2."""
+    return (
+        all(map(_CODE.fullmatch, channel))
+        and channel.network.isalnum()
+        and bool(channel.station)
+        and mseed.fits_version_2(channel)
+    )
+
+
+def can_store(block: Block) -> bool:
+    return is_storable(block.channel) and _EARLIEST_NS < block.start_ns < block.end_ns < _LATEST_NS
+
+
+class _DayFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._chunks: list[Chunk] = []
+        self._indexed = False
+        self._tail: tuple[int, Block] | None = None  # the last record's offset and samples
+        self.ends_ns = {
+            stream: chunk.end_ns
+            for chunk in sorted(self._index(), key=lambda chunk: chunk.end_ns)
+            for stream in chunk.streams
+        }
+
+    def touching(self, start_ns: int, end_ns: int) -> list[Block]:
+        chunks = (chunk for chunk in self._index() if chunk.start_ns < end_ns and chunk.end_ns > start_ns)
+        return [b for chunk in chunks for b in chunk.load(True) if b.start_ns < end_ns and b.end_ns > start_ns]
+
+    def append(self, block: Block) -> None:
+        tail, self._tail, self._indexed = self._tail, None, False  # after a failure the file is measured afresh
+        if tail and _joins(tail[1], block):
+            offset, block = tail[0], replace(tail[1], samples=np.concatenate([tail[1].samples, block.samples]))
+        else:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            offset = self.path.stat().st_size // RECORD_BYTES * RECORD_BYTES if self.path.exists() else 0
+        records = list(mseed.pack(block, RECORD_BYTES))
+        data, file = b"".join(records), os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666)
+        try:
+            done = 0
+            while done < len(data):
+                done += os.pwrite(file, data[done:], offset + done)
+        finally:
+            os.close(file)
+        last = block.cut(len(block) - int.from_bytes(records[-1][30:32])) if len(records) > 1 else block
+        self._tail = offset + len(data) - RECORD_BYTES, last
+        self.ends_ns[block.stream] = max(block.end_ns, self.ends_ns.get(block.stream, _EARLIEST_NS))
+
+    def _index(self) -> list[Chunk]:
+        if not self._indexed:
+            offset = self._chunks.pop().offset if self._chunks else 0
+            self._chunks += scan_mseed(self.path, lambda problem: None, offset) if self.path.exists() else []
+            self._indexed = True
+        return self._chunks
+
+
+class LiveArchive:
+    """It may be used from several threads. Its methods raise OSError."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self._files: dict[Channel, dict[int, _DayFile]] = defaultdict(dict)  # by day, the last used last
+        self._lock = RLock()
+
+    def unseen(self, block: Block) -> tuple[list[Block], Window | None]:
+        """The parts of a block that are not in the archive yet, and the gap that it leaves before it, if any.
+
+        Other samples under the same times are no repeat: a clock has stepped back, or a leap second has passed.
+        """
+        with self._lock:
+            ends_ns = [end_ns for day in _days(block) if (end_ns := self._end_ns(block.stream, day)) is not None]
+            overlap = block.position(max(ends_ns)) if ends_ns else 0
+            if overlap <= 0.5:
+                return [block], Window(max(ends_ns), block.start_ns) if overlap < -0.5 else None
+            parts = [block]
+            for day in _days(block):
+                for stored in self._file(block.channel, day).touching(block.start_ns, block.end_ns):
+                    parts = [rest for part in parts for rest in _without(part, stored)]
+            return parts, None
+
+    def write(self, block: Block) -> None:
+        days = _days(block)
+        with self._lock:
+            for day in days:
+                if len(part := block.between(day * DAY_NS, (day + 1) * DAY_NS) if len(days) > 1 else block):
+                    self._file(block.channel, day).append(part)
+
+    def read(self, streams: Iterable[Stream], start_ns: int, end_ns: int) -> list[Block]:
+        wanted, blocks = set(streams), []
+        for channel in sorted({stream.channel for stream in wanted}):
+            with self._lock:
+                for day in Span(channel, start_ns, end_ns).days():
+                    blocks += self._file(channel, day).touching(start_ns, end_ns)
+        return excerpt((block for block in blocks if block.stream in wanted), start_ns, end_ns)
+
+    def days(self) -> dict[int, list[Path]]:
+        """The files of each day, counted from 1970."""
+        days = defaultdict(list)
+        for path in self.root.glob("*/*/*/*.D/*"):
+            if (day := _day_of(path)) is not None:
+                days[day].append(path)
+        return dict(days)
+
+    def remove(self, day: int, paths: Iterable[Path]) -> None:
+        with self._lock:
+            for files in self._files.values():
+                files.pop(day, None)
+            for path in paths:
+                path.unlink(missing_ok=True)
+
+    def _file(self, channel: Channel, day: int) -> _DayFile:
+        files = self._files[channel]
+        files[day] = file = files.pop(day, None) or _DayFile(self.root / day_file(channel, day))
+        if len(files) > _OPEN_DAYS:
+            del files[next(iter(files))]
+        return file
+
+    def _end_ns(self, stream: Stream, day: int) -> int | None:
+        """Where a stream ends on this day, or else on the last day before it that has a file."""
+        file = self._file(stream.channel, day)
+        if stream not in file.ends_ns:
+            paths = self.root.glob(f"*/{file.path.parent.relative_to(file.path.parents[3])}/{stream.channel}.D.*")
+            if earlier := [other for path in paths if (other := _day_of(path)) is not None and other < day]:
+                file = self._file(stream.channel, max(earlier))
+        return file.ends_ns.get(stream)
+
+
+def _days(block: Block) -> range:
+    return Span(block.channel, block.start_ns, block.end_ns).days()
+
+
+def _day_of(path: Path) -> int | None:
+    match = _DAY_FILE.fullmatch(path.name)
+    return year_start_ns(int(match[1])) // DAY_NS + int(match[2]) - 1 if match else None
+
+
+def _without(block: Block, stored: Block) -> list[Block]:
+    shift = round(block.position(stored.start_ns))
+    first, stop = max(shift, 0), min(shift + len(stored), len(block))
+    same = first < stop and np.array_equal(
+        block.samples[first:stop], stored.samples[first - shift : stop - shift], equal_nan=True
+    )
+    return [part for part in (block.cut(0, first), block.cut(stop)) if len(part)] if same else [block]
+
+
+def _joins(tail: Block, block: Block) -> bool:
+    alike = (tail.rate_hz, tail.samples.dtype) == (block.rate_hz, block.samples.dtype)
+    return alike and continues(tail, len(tail), block, _JOIN_TOLERANCE)

@@ -1,0 +1,135 @@
+"""The `[[source]]` tables of a configuration: where live samples come from."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, model_validator
+from pydantic_core import PydanticCustomError
+
+from daq.blocks import Channel
+from daq.live_archive import is_storable
+from daq.toml import Section
+
+TIME_TRACK, UNUSED_TRACK = "time", "-"
+
+
+def _require(holds: object, cure: str) -> None:
+    if not holds:
+        raise PydanticCustomError("source", "{cure}", {"cure": cure})
+
+
+def _site(name: str) -> str:
+    network, _, station = name.partition(".")
+    cure = 'Write NETWORK.STATION, like "XX.HILL", with at most 2 and 5 letters or digits'
+    _require(is_storable(Channel(network, station, "", "HHZ")), cure)
+    return name
+
+
+def _code(code: str) -> str:
+    _require(is_storable(Channel("XX", "X", "", code)), 'A channel has a code of three characters, like "HHZ"')
+    return code
+
+
+def _track(name: str) -> str:
+    return name if name in (TIME_TRACK, UNUSED_TRACK) else _code(name)
+
+
+def _distinct(names: list[str]) -> list[str]:
+    used = [name for name in names if name != UNUSED_TRACK]
+    _require(len(set(used)) == len(used) and set(used) - {TIME_TRACK}, "Name at least one channel, and none twice")
+    return names
+
+
+_Site = Annotated[str, AfterValidator(_site)]
+_Code = Annotated[str, AfterValidator(_code)]
+_Text = Annotated[str, Field(pattern=r"^[^\x00-\x1f]+$")]
+_Port = Annotated[int, Field(ge=1, le=65535)]
+_Baud = Annotated[int, Field(ge=50, le=12_000_000)]
+_Rate = Annotated[float, Field(ge=0.5, le=10_000)]
+
+
+class _OneStation(Section):
+    station: _Site
+    location: Annotated[str, Field(pattern=r"^[A-Za-z0-9]{0,2}$")] = ""
+
+    def channel(self, code: str = "") -> Channel:
+        network, station = self.station.split(".")
+        return Channel(network, station, self.location, code)
+
+
+class Clockless(_OneStation):
+    """It is timed by the code on its `time` track if it has one, and else by the host's clock."""
+
+    channels: Annotated[list[Annotated[str, AfterValidator(_track)]], AfterValidator(_distinct)] = ["EHZ"]
+    code: _Text | None = None
+    delay_s: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    utc_offset_h: Annotated[float, Field(ge=-14, le=14)] | None = None
+    year: Annotated[int, Field(ge=1900, le=2100)] | None = None
+
+    @model_validator(mode="after")
+    def _code_has_a_track(self) -> "Clockless":
+        _require(self.code is None or TIME_TRACK in self.channels, 'A code needs a track named "time" in channels')
+        return self
+
+
+class Gcf(_OneStation):
+    type: Literal["gcf"]
+    port: _Text
+    baud: _Baud = 38_400
+    channels: dict[Annotated[str, Field(pattern=r"^[A-Z0-9]{2}$")], _Code] = {}
+
+
+class Sadc(_OneStation):
+    type: Literal["sadc"]
+    port: _Text
+    baud: _Baud = 38_400
+    channels: Annotated[list[_Code], AfterValidator(_distinct), Field(max_length=16)] = ["EHZ", "EHN", "EHE"]
+    rate_hz: Annotated[float, Field(ge=1, le=200)] = 100.0
+    bits: Literal[16, 18, 24] = 24
+
+    @model_validator(mode="after")
+    def _rate_is_possible(self) -> "Sadc":
+        _require((200 / self.rate_hz).is_integer(), "The board's rate_hz is 200 over a whole number")
+        return self
+
+
+class Lines(Clockless):
+    type: Literal["lines"]
+    port: _Text
+    baud: _Baud = 9600
+    rate_hz: _Rate | None = None
+
+    @model_validator(mode="after")
+    def _code_has_a_rate(self) -> "Lines":
+        _require(self.rate_hz or TIME_TRACK not in self.channels, "To read a time code, give the rough rate_hz")
+        return self
+
+
+class SoundCard(Clockless):
+    type: Literal["card"]
+    device: _Text
+    rate_hz: _Rate = 100.0
+
+
+class SeedLink(Section):
+    type: Literal["seedlink"]
+    host: Annotated[str, Field(pattern=r"^([\w.-]+|[0-9a-fA-F]*:[0-9a-fA-F]*:[0-9a-fA-F:]*)$")]
+    port: _Port = 18_000
+    stations: list[_Site] = []
+    select: Annotated[str, Field(pattern=r"^[\w?*!. -]*$")] = ""
+
+
+class Shake(_OneStation):
+    type: Literal["shake"]
+    host: _Text = "127.0.0.1"
+    port: _Port = 8888
+    rate_hz: _Rate = 100.0
+
+
+class Replay(Section):
+    type: Literal["replay"]
+    files: Annotated[Path, Field(strict=False)]
+    speed: Annotated[float, Field(ge=0, le=1e6)] = 1.0
+
+
+Source = Annotated[Gcf | Sadc | Lines | SoundCard | SeedLink | Shake | Replay, Field(discriminator="type")]

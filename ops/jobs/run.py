@@ -1,0 +1,121 @@
+"""`run`: live acquisition, and unless told otherwise a locator and a broker beside it."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
+from threading import Event
+
+from daq.feeds.feed import Feed
+from daq.stations import Station, StationTable, read_stations
+from locate.interpreter import Interpreter
+from locate.model import VelocityModel
+from locate.model_files import read_model
+from ops.bus.access import access_to
+from ops.bus.outbox import Outbox
+from ops.catalog import Catalog, Standing
+from ops.config import Config, detector_sections, locator_sections, save_settings
+from ops.folder import ResultFolder
+from ops.health import notify
+from ops.jobs.process import interpreter_for
+from ops.jobs.records import record_path, write_record
+from ops.live.acquisition import Acquisition
+from ops.live.feeds import feeds_of
+from ops.live.serving import keep_beating, keep_written, tell, until_signalled, with_broker
+from ops.live.setup import Setup
+from ops.metrics import Metrics
+from ops.pipeline import publishing, running
+from ops.service import LocatorService
+from ops.warm_up import rehearse
+
+log = logging.getLogger(__name__)
+
+
+def run(config: Config, metrics: Metrics) -> None:
+    config, folder = with_broker(config), ResultFolder(config.required("out"))
+    table = read_stations(config.required("stations"))
+    model = read_model(config.required("model")) if config.live.locator else None
+    feeds = feeds_of(config, table)
+    config.detector_settings(100, len(table), list(table))
+    access_to(config.mqtt)
+    folder.guard()
+    with (
+        until_signalled() as stop,
+        folder.claimed(events=config.live.locator),
+        folder.catalog() as catalog,
+        closing(Outbox(folder.outbox)) as outbox,
+    ):
+        live = _Run(config, table, model, Acquisition(config, table, feeds, metrics))
+        try:
+            with live.acquisition.receiving():
+                asyncio.run(live.serve(feeds, catalog, outbox, metrics, stop))
+        finally:
+            folder.write_detections(catalog)
+            if model:
+                live.write_events(catalog)
+
+
+class _Run:
+    def __init__(
+        self, config: Config, table: StationTable, model: VelocityModel | None, acquisition: Acquisition
+    ) -> None:
+        self.acquisition = acquisition
+        self._config, self._table, self._model = config, table, model
+        self._folder = ResultFolder(config.required("out"))
+        self._service: LocatorService | None = None
+        self._setup: Setup | None = None
+        self._stepped = asyncio.Event()
+        self._unrecorded: set[str] = set()  # events whose records are out of date
+
+    async def serve(
+        self, feeds: Sequence[Feed], catalog: Catalog, outbox: Outbox, metrics: Metrics, stop: Event
+    ) -> None:
+        setup = self.acquisition.intake.setup
+        expected = [station for feed in feeds for site in feed.sites if (station := self._table.find(site))]
+        interpreter = self._interpreter(setup.stations if setup else expected)
+        local = (interpreter, catalog) if interpreter else None
+        names = catalog.first_picks_ns() if interpreter else ()
+        self._unrecorded = {name for name in names if not record_path(self._folder, name).exists()}
+        detections = keep_written(self._folder, self._folder.write_detections, self._stepped)
+        async with (
+            running(keep_beating(), detections),
+            publishing(self._config, outbox, metrics, local, self._attend) as publisher,
+        ):
+            notify("READY=1")
+            await self.acquisition.run(publisher, catalog, self._adopt, stop)
+
+    def write_events(self, catalog: Catalog) -> None:
+        self._folder.write_events(catalog)
+        setup = self.acquisition.intake.setup
+        for name in list(self._unrecorded):
+            self._unrecorded.discard(name)
+            if not (event := catalog.event(name)):
+                record_path(self._folder, name).unlink(missing_ok=True)
+            elif setup and catalog.is_final(name):
+                read = partial(self.acquisition.archive.read, setup.streams)
+                write_record(self._folder, event, read, setup.settings.picker.time_scale)
+
+    async def _attend(self, service: LocatorService) -> None:
+        def note(news: Standing) -> None:
+            self._unrecorded |= {news.id} if news.final else set()
+
+        self._service = service
+        service.listeners += [tell, note]
+        await asyncio.to_thread(rehearse, service.interpreter)
+        await keep_written(self._folder, self.write_events, service.changed)
+
+    async def _adopt(self, setup: Setup) -> None:
+        """As in `process`, the locator's search volume follows the stations that have data."""
+        self._stepped.set()
+        if setup is self._setup:
+            return
+        self._setup, config = setup, self._config
+        if self._service and tuple(self._service.interpreter.locator.stations) != setup.stations:
+            self._service.interpreter = self._interpreter(setup.stations) or self._service.interpreter
+        located = config.inversion_settings(), config.association_settings(), config.magnitude_settings()
+        save_settings(self._folder.settings, detector_sections(config, setup.settings) | locator_sections(*located))
+
+    def _interpreter(self, stations: Sequence[Station]) -> Interpreter | None:
+        table = StationTable(stations, self._table.path)
+        return interpreter_for(self._config, table, self._model) if self._model else None
