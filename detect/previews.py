@@ -49,9 +49,12 @@ class Previewer:
         self._given: dict[int, set[tuple[str, int, bool]]] = {}  # the likely onsets of each slot's last preview
 
     def noise(self) -> dict[Channel, float]:
-        """Each channel's long-term average in the trigger's band, in counts."""
+        """Each channel's long-term average in the trigger's band, in counts. It is 0 while the channel is flat."""
         each = [item for station in list(self._stations.values()) for item in list(station.streams.items())]
-        return {stream.channel: trigger.lta for stream, (_, trigger, _) in each if trigger.due_ns is not None}
+        return {
+            stream.channel: trigger.lta if (trigger.due_ns or -FOREVER_NS) > end_ns - self._tail_ns else 0.0
+            for stream, (_, trigger, end_ns) in each
+        }
 
     def feed(self, blocks: Iterable[Block]) -> None:
         for block in blocks:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 
 from daq.disk import free_bytes
+from ops.health import HEALTH
 
 if TYPE_CHECKING:
     from locate.event import Event
@@ -36,6 +37,8 @@ class Metrics:
         self.dropped = counter("dropped", "What went no further, by its stage and the reason", "stage", "reason")
         self.messages = counter("messages", "Messages by what became of them", "outcome")
         self.revisions = counter("event_revisions", "Changes to events: provisional, final or withdrawn", "state")
+        self.receipts = counter("receipts", "Receipts from the locator")
+        gauge("problems", "Problems that /healthz lists").set_function(lambda: len(HEALTH.complaints()))
         self.outbox_depth = gauge("outbox_depth", "Detections without a receipt")
         self.queue_depth = gauge("queue_depth", "Batches waiting for the detector")
         self.code_lock = gauge("time_code_lock_ratio", "Share of a tape in lock; live, 1 or 0", "station")

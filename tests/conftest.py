@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.support import free_port, seisdeck, start_forks, wait_for_port
+from tests.support import Service, free_port, seisdeck, start_forks, wait_for_port
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -59,6 +59,21 @@ def simulation(tmp_path_factory):
 
 
 @pytest.fixture
+def start(tmp_path):
+    """Starts commands that run until stopped, and kills any that the test leaves."""
+    services = []
+
+    def started(*arguments):
+        services.append(Service(arguments, tmp_path / f"{len(services)}.log"))
+        return services[-1]
+
+    yield started
+    for service in services:
+        service.kill()
+        print(service.log)
+
+
+@pytest.fixture
 def mosquitto(tmp_path):
     """A real broker on loopback, not yet started."""
     program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
@@ -68,9 +83,9 @@ def mosquitto(tmp_path):
     class Broker:
         port, process = free_port(), None
 
-        def start(self):
+        def start(self, text=None):
             config = tmp_path / "mosquitto.conf"
-            config.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\n")
+            config.write_text(text or f"listener {self.port} 127.0.0.1\nallow_anonymous true\n")
             self.process = subprocess.Popen([program, "-c", config], stderr=subprocess.DEVNULL)
             wait_for_port(self.port)
 

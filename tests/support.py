@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -57,6 +58,37 @@ def _forked(words):
             if process.is_alive():
                 process.kill()
         return subprocess.CompletedProcess(words, process.exitcode, stdout.read(), stderr.read())
+
+
+class Service:
+    """A command that runs until it is stopped."""
+
+    def __init__(self, arguments, log_path):
+        log_path.touch()
+        self._path, details = log_path, (list(map(str, arguments)), Path.cwd(), dict(os.environ), os.devnull, log_path)
+        self.process = FORKS.Process(target=_run_warm, args=details)
+        self.process.start()
+
+    @property
+    def log(self):
+        return self._path.read_text()
+
+    def said(self, pattern):
+        """Wait for these words, and give them, or their first group."""
+        wait_until(lambda: re.search(pattern, self.log) or not self.process.is_alive())
+        match = re.search(pattern, self.log)
+        assert match, self.log
+        return match[match.lastindex or 0]
+
+    def stop(self):
+        self.process.terminate()
+        self.process.join(120)
+        assert self.process.exitcode == 0, self.log
+        assert "Traceback" not in self.log
+
+    def kill(self):
+        self.process.kill()
+        self.process.join()
 
 
 def refusal(*arguments, **options):

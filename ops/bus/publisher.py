@@ -42,6 +42,7 @@ class Publisher:
 
     def submit(self, detections: Sequence[Detection], replacing: Window | None = None) -> None:
         self._outbox.put(detections, replacing)
+        self._metrics.outbox_depth.set(len(self._outbox))
         self._wake.set()
 
     async def run(self) -> None:
@@ -102,4 +103,5 @@ class Publisher:
                 if self._sent.get(receipt.detection_id, (0, 0))[0] == receipt.revision:
                     del self._sent[receipt.detection_id]
                 self._heard_at = time.monotonic()
+                self._metrics.receipts.inc()
                 self._wake.set()

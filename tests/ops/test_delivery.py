@@ -6,6 +6,7 @@ from detect.detection import Detection
 from locate.interpreter import Interpreter
 from locate.locator import Locator
 from locate.settings import AssociationSettings, MagnitudeSettings
+from ops.bus.access import Access
 from ops.bus.link import MemoryBus
 from ops.bus.messages import DetectionMessage, Receipt, Topics
 from ops.bus.mqtt import MqttLink
@@ -33,7 +34,7 @@ def test_a_hundred_detections_arrive_once_though_the_broker_is_late_and_is_kille
 
     async def run(outbox, catalog):
         async with asyncio.timeout(90), publishing(config, outbox, metrics, (INTERPRETER, catalog)) as publisher:
-            publisher.submit(map(detection, range(100)))
+            publisher.submit(list(map(detection, range(100))))
             mosquitto.start()
             while len(outbox) > 70:
                 await asyncio.sleep(0.001)
@@ -83,7 +84,7 @@ def test_a_publisher_stops_when_cancelled_just_as_the_broker_confirms(mosquitto)
         await asyncio.sleep(10)
 
     async def run():
-        link = MqttLink("127.0.0.1", mosquitto.port, "here")
+        link = MqttLink(Access("127.0.0.1", mosquitto.port), "here")
         async with running(link.run()):
             await link.connected.wait()
             for turns in 10 * [0, 1, 2, 3]:
