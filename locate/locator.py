@@ -2,7 +2,7 @@
 
 import gc
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -48,11 +48,18 @@ class Locator:
         bathymetry: Bathymetry | None = None,
     ) -> None:
         self.settings, self.model, self._bathymetry = settings or InversionSettings(), model, bathymetry
+        self._given = stations
         self.stations = with_sediment_delays(stations, model, self.settings)
         self.volume = Volume(list(self.stations), model, self.settings.search_radius_km, self.settings.search_depth_km)
         self.conversions_s = np.array([station.ps_delay_s for station in stations])
         self._numbers = {station.site: number for number, station in enumerate(self.stations)}
         self._delays_s = np.array([(station.p_delay_s, station.s_delay_s) for station in self.stations])
+
+    def narrowed(self, sites: Iterable[str]) -> "Locator":
+        """For these stations alone, to which the volume that is searched then fits. Unknown ones are passed over."""
+        chosen = StationTable({station for site in sites if (station := self._given.find(site))}, self._given.path)
+        whole = len(chosen) in (0, len(self._given))
+        return self if whole else Locator(chosen, self.model, self.settings, self._bathymetry)
 
     def locate(self, picks: Sequence[Pick], event_id: str | None = None) -> Event:
         """Raises NotLocatedError if the picks give no hypocentre, and InputError if one's station is unknown."""

@@ -23,7 +23,10 @@ def measured_picks(group: Group, groups: Sequence[Group], detection: Detection) 
         pick, last = Pick.of(onset, phase), max(own[onset.site], key=lambda each: each.time_ns)
         next_ns = min((o.time_ns for o in others[onset.site] if o.time_ns > onset.time_ns), default=FOREVER_NS)
         if phase == "P":
-            pick = _with_duration(pick, own[onset.site], others[onset.site], next_ns)
+            timed = _with_duration(pick, own[onset.site], others[onset.site], next_ns)
+            s_minus_p_s = group.s_travel_s[onset.site] - (onset.time_ns - group.origin_ns) / SECOND_NS
+            if onset is not last or (timed.duration_s or 0) > s_minus_p_s:  # or it timed a P wave, and no earthquake
+                pick = timed
         if onset is last:
             until_ns = min(group.origin_ns + _S_WAVES_LAST * group.s_travel_s[onset.site] * SECOND_NS, next_ns)
             pick = replace(pick, wood_anderson_nm=_peak_nm(detection, own[onset.site], until_ns))

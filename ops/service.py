@@ -4,6 +4,7 @@ import asyncio
 import logging
 import uuid
 from collections.abc import Callable
+from dataclasses import replace
 
 from pydantic import ValidationError
 
@@ -38,7 +39,8 @@ class LocatorService:
         rejects: Rejects | None = None,
     ) -> None:
         self.id = uuid.uuid4().hex
-        self.interpreter = interpreter
+        self.interpreter = self._narrowed = interpreter
+        self._array: tuple[str, ...] = ()
         self.changed = asyncio.Event()
         self.listeners: list[Callable[[Standing], None]] = []
         self._catalog, self._link, self._topics = catalog, link, topics
@@ -52,18 +54,26 @@ class LocatorService:
                 self._rejects.add("oversized", payload, f"a message on {topic} has {len(payload):,} bytes")
                 continue
             try:
-                detection = DetectionMessage.model_validate_json(payload).detection
+                message = DetectionMessage.model_validate_json(payload)
             except ValidationError as error:
                 cause = f"a message on {topic} is not a detection: {error.errors()[0]['msg']}"
                 self._rejects.add("malformed", payload, cause)
                 continue
             with HEALTH.watching("the locator"):
-                await self._handle(detection, payload)
+                await self._handle(message, payload)
 
-    async def _handle(self, detection: Detection, payload: bytes) -> None:
+    def expect(self, array: tuple[str, ...]) -> Interpreter:
+        """The interpreter for these stations, which is kept until a detection names others."""
+        if array != self._array:
+            self._array = array
+            self._narrowed = replace(self.interpreter, locator=self.interpreter.locator.narrowed(array))
+        return self._narrowed
+
+    async def _handle(self, message: DetectionMessage, payload: bytes) -> None:
+        detection = message.detection
         if detection.revision > self._catalog.revision(detection.id):
             try:
-                outcome = await self._interpret(detection)
+                outcome = await self._interpret(detection, message.array)
             except (ArithmeticError, LookupError, ValueError, MemoryError) as error:
                 # It would be sent again for ever, and so stop all that follow.
                 self._rejects.add("malformed", payload, f"detection {detection.id!r} cannot be worked on: {error!r}")
@@ -74,10 +84,10 @@ class LocatorService:
             self._metrics.messages.labels("repeated").inc()
             news = self._catalog.announced_by(detection.id)
         for each in news:
-            message = EventMessage(
+            told = EventMessage(
                 id=each.id, detection_id=each.source, revision=each.revision, final=each.final, event=each.event
             )
-            await self._link.publish(self._topics.events, message.encode())
+            await self._link.publish(self._topics.events, told.encode())
         receipt = Receipt(detection_id=detection.id, revision=detection.revision, locator=self.id)
         await self._link.publish(self._topics.receipts, receipt.encode())
 
@@ -116,11 +126,11 @@ class LocatorService:
             outcome.events, earlier, detection.time_scale, lambda name: name not in near and self._catalog.has(name)
         )
 
-    async def _interpret(self, detection: Detection) -> Outcome:
+    async def _interpret(self, detection: Detection, array: tuple[str, ...]) -> Outcome:
         if detection.withdrawn:
             return Outcome(())
         stations = self.interpreter.locator.stations
         if unknown := {state.site for state in detection.stations if not stations.find(state.site)} - self._unknown:
             self._unknown |= unknown
             log.warning("%s. Its onsets are ignored.", stations.lacks(sorted(unknown)))
-        return await asyncio.to_thread(self.interpreter.interpret, detection)
+        return await asyncio.to_thread(self.expect(array).interpret, detection)

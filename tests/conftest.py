@@ -10,6 +10,7 @@ from hypothesis import settings
 
 from tests.support import Service, free_port, seisdeck, start_forks, wait_for_port
 
+pytest.register_assert_rewrite("tests.ops.live")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 

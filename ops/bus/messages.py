@@ -43,6 +43,7 @@ class _Message(BaseModel):
 
 class DetectionMessage(_Message):
     detection: Detection
+    array: tuple[str, ...] = ()  # the stations that have data, to which the locator fits its search
 
     @model_validator(mode="after")
     def _is_possible(self) -> "DetectionMessage":

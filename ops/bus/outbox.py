@@ -1,6 +1,6 @@
 """`outbox.sqlite`: the newest revision of every detection, kept until the locator's receipt for it comes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -32,19 +32,19 @@ class Outbox:
     def __len__(self) -> int:
         return int(self._db.execute("SELECT count(*) FROM outbox WHERE payload IS NOT NULL").fetchone()[0])
 
-    def put(self, detections: Sequence[Detection], replacing: Window | None = None) -> None:
+    def put(self, detections: Sequence[Detection], replacing: Window | None = None, array: Iterable[str] = ()) -> None:
         """Store each in place of its earlier revision, and with a higher number than that.
 
         All other detections and previews whose ids lie in the time `replacing` are withdrawn.
         """
         query = "SELECT id, start_ns, end_ns FROM outbox WHERE NOT withdrawn AND id >= ? AND id < ?"
         rows = self._db.execute(query, tuple(map(time_label, replacing))).fetchall() if replacing else []
-        names = {found.id for found in detections}
+        names, sites = {found.id for found in detections}, tuple(sorted(array))
         with self._db:
             for found in (*detections, *(_withdrawal(*row) for row in rows if row[0] not in names)):
                 earlier = self._db.execute("SELECT revision FROM outbox WHERE id = ?", (found.id,)).fetchone()
                 revision = max(found.revision, earlier[0] + 1 if earlier else 1)
-                payload = DetectionMessage(detection=replace(found, revision=revision)).encode()
+                payload = DetectionMessage(detection=replace(found, revision=revision), array=sites).encode()
                 row = found.id, revision, found.start_ns, found.end_ns, found.withdrawn, payload
                 self._db.execute("REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, ?)", row)
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from pydantic import ValidationError
@@ -34,6 +34,7 @@ class Publisher:
         locator: str | None = None,
         rejects: Rejects | None = None,
     ) -> None:
+        self.array: Collection[str] = ()  # the stations that have data
         self._outbox, self._link, self._topics, self._metrics = outbox, link, topics, metrics
         self._locator, self._rejects = locator, rejects or Rejects(metrics)
         self._sent: dict[str, tuple[int, float]] = {}  # by id: the revision in flight, and when it left
@@ -41,7 +42,7 @@ class Publisher:
         self._heard_at = time.monotonic()
 
     def submit(self, detections: Sequence[Detection], replacing: Window | None = None) -> None:
-        self._outbox.put(detections, replacing)
+        self._outbox.put(detections, replacing, self.array)
         self._metrics.outbox_depth.set(len(self._outbox))
         self._wake.set()
 

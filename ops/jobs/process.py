@@ -113,6 +113,7 @@ def _run(
                 outbox.withdraw(spans)
                 local = (interpreter, catalog) if interpreter else None
                 publisher = await stack.enter_async_context(publishing(config, outbox, metrics, local))
+                publisher.array = {stream.channel.site for stream in recording.files.streams}
                 sinks.append(lambda found: publisher.submit(found.detections))
             await detect_all(recording.batches(advance), recording.detector(), metrics, sinks)
 

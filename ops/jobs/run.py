@@ -8,9 +8,8 @@ from functools import partial
 from threading import Event
 
 from daq.feeds.feed import Feed
-from daq.stations import Station, StationTable, read_stations
+from daq.stations import read_stations
 from locate.interpreter import Interpreter
-from locate.model import VelocityModel
 from locate.model_files import read_model
 from ops.bus.access import access_to
 from ops.bus.outbox import Outbox
@@ -35,7 +34,7 @@ log = logging.getLogger(__name__)
 def run(config: Config, metrics: Metrics) -> None:
     config, folder = with_broker(config), ResultFolder(config.required("out"))
     table = read_stations(config.required("stations"))
-    model = read_model(config.required("model")) if config.live.locator else None
+    interpreter = interpreter_for(config, table, read_model(config.required("model"))) if config.live.locator else None
     feeds = feeds_of(config, table)
     config.detector_settings(100, len(table), list(table))
     access_to(config.mqtt)
@@ -46,24 +45,21 @@ def run(config: Config, metrics: Metrics) -> None:
         folder.catalog() as catalog,
         closing(Outbox(folder.outbox)) as outbox,
     ):
-        live = _Run(config, table, model, Acquisition(config, table, feeds, metrics))
+        live = _Run(config, interpreter, Acquisition(config, table, feeds, metrics))
         try:
             with live.acquisition.receiving():
                 asyncio.run(live.serve(feeds, catalog, outbox, metrics, stop))
         finally:
             folder.write_detections(catalog)
-            if model:
+            if interpreter:
                 live.write_events(catalog)
 
 
 class _Run:
-    def __init__(
-        self, config: Config, table: StationTable, model: VelocityModel | None, acquisition: Acquisition
-    ) -> None:
+    def __init__(self, config: Config, interpreter: Interpreter | None, acquisition: Acquisition) -> None:
         self.acquisition = acquisition
-        self._config, self._table, self._model = config, table, model
+        self._config, self._interpreter = config, interpreter
         self._folder = ResultFolder(config.required("out"))
-        self._service: LocatorService | None = None
         self._setup: Setup | None = None
         self._stepped = asyncio.Event()
         self._unrecorded: set[str] = set()  # events whose records are out of date
@@ -72,15 +68,15 @@ class _Run:
         self, feeds: Sequence[Feed], catalog: Catalog, outbox: Outbox, metrics: Metrics, stop: Event
     ) -> None:
         setup = self.acquisition.intake.setup
-        expected = [station for feed in feeds for site in feed.sites if (station := self._table.find(site))]
-        interpreter = self._interpreter(setup.stations if setup else expected)
+        expected = setup.sites if setup else tuple(sorted({site for feed in feeds for site in feed.sites}))
+        interpreter = self._interpreter
         local = (interpreter, catalog) if interpreter else None
         names = catalog.first_picks_ns() if interpreter else ()
         self._unrecorded = {name for name in names if not record_path(self._folder, name).exists()}
         detections = keep_written(self._folder, self._folder.write_detections, self._stepped)
         async with (
             running(keep_beating(), detections),
-            publishing(self._config, outbox, metrics, local, self._attend) as publisher,
+            publishing(self._config, outbox, metrics, local, partial(self._attend, expected)) as publisher,
         ):
             notify("READY=1")
             await self.acquisition.run(publisher, catalog, self._adopt, stop)
@@ -96,26 +92,18 @@ class _Run:
                 read = partial(self.acquisition.archive.read, setup.streams)
                 write_record(self._folder, event, read, setup.settings.picker.time_scale)
 
-    async def _attend(self, service: LocatorService) -> None:
+    async def _attend(self, expected: tuple[str, ...], service: LocatorService) -> None:
         def note(news: Standing) -> None:
             self._unrecorded |= {news.id} if news.final else set()
 
-        self._service = service
         service.listeners += [tell, note]
-        await asyncio.to_thread(rehearse, service.interpreter)
+        await asyncio.to_thread(rehearse, service.expect(expected))
         await keep_written(self._folder, self.write_events, service.changed)
 
-    async def _adopt(self, setup: Setup) -> None:
-        """As in `process`, the locator's search volume follows the stations that have data."""
+    def _adopt(self, setup: Setup) -> None:
         self._stepped.set()
         if setup is self._setup:
             return
         self._setup, config = setup, self._config
-        if self._service and tuple(self._service.interpreter.locator.stations) != setup.stations:
-            self._service.interpreter = self._interpreter(setup.stations) or self._service.interpreter
         located = config.inversion_settings(), config.association_settings(), config.magnitude_settings()
         save_settings(self._folder.settings, detector_sections(config, setup.settings) | locator_sections(*located))
-
-    def _interpreter(self, stations: Sequence[Station]) -> Interpreter | None:
-        table = StationTable(stations, self._table.path)
-        return interpreter_for(self._config, table, self._model) if self._model else None

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from threading import Event
 
@@ -68,9 +68,7 @@ class Acquisition:
         finally:
             self._close()
 
-    async def run(
-        self, publisher: Publisher, catalog: Catalog, adopt: Callable[[Setup], Awaitable[None]], stop: Event
-    ) -> None:
+    async def run(self, publisher: Publisher, catalog: Catalog, adopt: Callable[[Setup], None], stop: Event) -> None:
         """Until `stop`, or the end of every replay; then settle what is left. `adopt` hears of the settings in use."""
         loop = asyncio.get_running_loop()
 
@@ -112,11 +110,13 @@ class Acquisition:
 
     def _submit(self, publisher: Publisher, previews: list[Detection]) -> None:
         """A preview of settled time would never be withdrawn."""
+        self._name_array(publisher)
         publisher.submit([each for each in previews if self._settler.is_unsettled(each.owns_to_ns - 1_000_000)])
 
-    async def _settle_some(
-        self, publisher: Publisher, catalog: Catalog, adopt: Callable[[Setup], Awaitable[None]]
-    ) -> bool:
+    def _name_array(self, publisher: Publisher) -> None:
+        publisher.array = self.intake.setup.sites if self.intake.setup else ()
+
+    async def _settle_some(self, publisher: Publisher, catalog: Catalog, adopt: Callable[[Setup], None]) -> bool:
         step, setup = None, self.intake.setup
         try:
             with HEALTH.watching("the detector"):
@@ -127,7 +127,7 @@ class Acquisition:
         if not (setup and step):
             await asyncio.sleep(0 if self._settler.closing else _TICK_S)
             return False
-        await adopt(setup)
+        adopt(setup)
         self._store(step, publisher, catalog)
         self._settler.settle(step)
         return True
@@ -135,6 +135,7 @@ class Acquisition:
     def _store(self, step: Step, publisher: Publisher, catalog: Catalog) -> None:
         found = step.findings
         triggers, detections = catalog.replace_findings(found, step.triggered, step.done)
+        self._name_array(publisher)
         publisher.submit(found.detections, step.done)
         self._metrics.triggers.inc(max(len(found.triggers) - triggers, 0))
         self._metrics.detections.inc(max(len(found.detections) - detections, 0))

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from daq.blocks import Stream
-from daq.stations import Station, StationTable
+from daq.stations import StationTable
 from daq.times import SECOND_NS, Window, nanoseconds
 from detect.detector import is_usable
 from detect.settings import DetectorSettings
@@ -19,7 +19,7 @@ _HELD_S = 25.0  # by the cleaner, of a slow channel
 @dataclass(frozen=True, slots=True)
 class Setup:
     settings: DetectorSettings
-    stations: tuple[Station, ...]
+    sites: tuple[str, ...]
     streams: frozenset[Stream]
     batch_ns: int
 
@@ -51,4 +51,4 @@ def setup_for(config: Config, table: StationTable, heard: Iterable[Stream]) -> S
     stations = tuple(StationTable(filter(None, map(table.find, sites))))
     settings = config.detector_settings(usual_rate_hz(known), len(sites), stations)
     streams = frozenset(stream for stream in known if is_usable(stream, settings))
-    return Setup(settings, stations, streams, nanoseconds(config.input.block_s or batch_s(known)))
+    return Setup(settings, tuple(sorted(sites)), streams, nanoseconds(config.input.block_s or batch_s(known)))

@@ -58,7 +58,9 @@ def test_half_a_record_from_a_full_disk_is_written_over(tmp_path):
     assert stored(tmp_path).merge()[0].data.tolist() == SAMPLES[:2000].tolist()
 
 
-@pytest.mark.parametrize("odd", [{"station": "../x"}, {"station": ""}, {"code": "H/Z"}, {"start_s": 200 * 365 * 86_400}])
+@pytest.mark.parametrize(
+    "odd", [{"station": "../x"}, {"station": ""}, {"code": "H/Z"}, {"start_s": 200 * 365 * 86_400}]
+)
 def test_codes_and_times_that_do_not_fit_are_refused(odd):
     assert can_store(block([1], start_s=-60 * 365 * DAY_NS / SECOND_NS))
     assert not can_store(block([1], **odd))

@@ -26,7 +26,13 @@ def test_a_preview_comes_with_the_third_station_and_grows_whatever_another_clock
     assert len({found.id for _, found in owning}) == 1
     last = owning[-1][1]
     assert not last.final
-    assert [round(seconds(o.time_ns), 1) for o in last.onsets if o.p_probability > 0.5] == [40.2, 41.2, 42.2, 43.2, 44.2]
+    assert [round(seconds(o.time_ns), 1) for o in last.onsets if o.p_probability > 0.5] == [
+        40.2,
+        41.2,
+        42.2,
+        43.2,
+        44.2,
+    ]
 
 
 def test_two_stations_make_no_preview():
