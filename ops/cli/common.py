@@ -1,6 +1,6 @@
 """What the subcommands share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -35,10 +35,14 @@ def check_output_file(path: Path) -> None:
 def command(
     config_file: Path | None,
     stages: list[str],
-    port_of: Callable[["Config"], int | None] = lambda config: config.metrics.port,
+    live: bool = False,
     **paths: Path | None,
 ) -> Iterator[tuple["Config", "Metrics"]]:
-    """The configuration, with paths from the command line taking precedence, and the metrics. Ends with the funnel."""
+    """The configuration, with paths from the command line taking precedence, and the metrics. Ends with the funnel.
+
+    A `live` command serves the metrics itself, once it has the folder,
+    so that a second instance is not told merely to change its port.
+    """
     import logging
 
     from ops.config import read_config
@@ -52,7 +56,7 @@ def command(
     metrics = Metrics()
     if config.out:
         metrics.watch_disk(config.out)
-    with HEALTH.guarded(), serving(metrics.registry, config.metrics.host, port_of(config)):
+    with HEALTH.guarded(), serving(metrics.registry, config.metrics.host, None if live else config.metrics.port):
         yield config, metrics
     if stages:
         logging.getLogger(__name__).info("\n%s", funnel(metrics, stages))

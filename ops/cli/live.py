@@ -1,15 +1,12 @@
 """The subcommands for live operation."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Exit
 
 from daq.errors import InputError
 from ops.cli.common import command
-
-if TYPE_CHECKING:
-    from ops.config import Config
 
 LIVE = ["channels", "samples", "triggers", "detections", "onsets", "picks", "events"]
 _Config = Annotated[Path, Argument(metavar="CONFIG", help="Settings (TOML), such as `seisdeck init` writes.")]
@@ -42,7 +39,7 @@ def run(config_file: _Config) -> None:
     """Acquire, archive, detect and locate, until stopped."""
     from ops.jobs import run as job
 
-    with command(config_file, LIVE, usual_port) as (config, metrics):
+    with command(config_file, LIVE, live=True) as (config, metrics):
         job.run(config, metrics)
 
 
@@ -50,18 +47,5 @@ def locator(config_file: _Config) -> None:
     """Locate the detections that arrive over MQTT, until stopped."""
     from ops.jobs.locator import serve_locator
 
-    with command(config_file, ["picks", "events"], _locator_port) as (config, metrics):
+    with command(config_file, ["picks", "events"], live=True) as (config, metrics):
         serve_locator(config, metrics)
-
-
-def usual_port(config: "Config") -> int:
-    from ops.config import METRICS_PORT
-    from ops.jobs.init import free_port
-
-    return free_port(METRICS_PORT) if config.metrics.port is None else config.metrics.port
-
-
-def _locator_port(config: "Config") -> int | None:
-    """A configuration with sources is shared with acquisition, whose port that is."""
-    port = config.metrics.port
-    return port + 1 if config.source and port and port < 65535 else port

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from ops.cli.common import command
-from ops.cli.live import LIVE, usual_port
+from ops.cli.live import LIVE
 from ops.cli.waveforms import DETECTING
 
 
@@ -31,7 +31,7 @@ def demo(
     from ops.jobs import demo as job
 
     if live:
-        with command(None, LIVE, usual_port) as (_, metrics):
+        with command(None, LIVE, live=True) as (_, metrics):
             table = job.live_demo(out or Path("demo-live"), speed, metrics)
     else:
         with command(None, ["tapes", *DETECTING, "picks", "events"]) as (_, metrics):

@@ -1,14 +1,12 @@
 """`init`: a configuration that runs as it is, by replaying a simulated array."""
 
-import socket
-from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 
 from daq.errors import InputError
-from ops.bus.access import LOOPBACK
 from ops.config import METRICS_PORT
 from ops.console import progress
+from ops.live.serving import free_port
 from ops.simulate.files import write_tables, write_waveforms
 from ops.simulate.scene import Scene, kuril_scene
 
@@ -38,10 +36,3 @@ def init(folder: Path) -> Path:
         text = text.replace(f"\nport = {usual}", f"\nport = {free_port(usual)}")
     config.write_text(text, encoding="utf-8")
     return config
-
-
-def free_port(usual: int) -> int:
-    with suppress(OSError), socket.create_server((LOOPBACK, usual)):
-        return usual
-    with socket.create_server((LOOPBACK, 0)) as probe:
-        return int(probe.getsockname()[1])

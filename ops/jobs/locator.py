@@ -17,6 +17,7 @@ from ops.health import notify
 from ops.jobs.process import interpreter_for, settings_of
 from ops.live.serving import keep_beating, keep_written, tell, until_signalled, with_broker
 from ops.metrics import Metrics
+from ops.metrics_server import serving
 from ops.pipeline import running
 from ops.service import LocatorService
 from ops.warm_up import rehearse
@@ -52,7 +53,15 @@ def serve_locator(config: Config, metrics: Metrics) -> None:
                     await asyncio.sleep(0.1)
                 notify("STOPPING=1")
 
-    with until_signalled() as stop, folder.claimed(waveforms=False), folder.catalog() as catalog:
+    port = config.metrics.port
+    if config.source and port and port < 65535:  # the configuration is shared with acquisition, whose port that is
+        port += 1
+    with (
+        until_signalled() as stop,
+        folder.claimed(waveforms=False),
+        serving(metrics.registry, config.metrics.host, port),
+        folder.catalog() as catalog,
+    ):
         if not config.source:  # or acquisition, which may share the folder, writes them
             save_settings(folder.settings, settings_of(interpreter))
         try:

@@ -14,16 +14,17 @@ from locate.model_files import read_model
 from ops.bus.access import access_to
 from ops.bus.outbox import Outbox
 from ops.catalog import Catalog, Standing
-from ops.config import Config, detector_sections, locator_sections, save_settings
+from ops.config import METRICS_PORT, Config, detector_sections, locator_sections, save_settings
 from ops.folder import ResultFolder
 from ops.health import notify
 from ops.jobs.process import interpreter_for
 from ops.jobs.records import record_path, write_record
 from ops.live.acquisition import Acquisition
 from ops.live.feeds import feeds_of
-from ops.live.serving import keep_beating, keep_written, tell, until_signalled, with_broker
+from ops.live.serving import free_port, keep_beating, keep_written, tell, until_signalled, with_broker
 from ops.live.setup import Setup
 from ops.metrics import Metrics
+from ops.metrics_server import serving
 from ops.pipeline import publishing, running
 from ops.service import LocatorService
 from ops.warm_up import rehearse
@@ -39,9 +40,11 @@ def run(config: Config, metrics: Metrics) -> None:
     config.detector_settings(100, len(table), list(table))
     access_to(config.mqtt)
     folder.guard()
+    port = config.metrics.port
     with (
         until_signalled() as stop,
         folder.claimed(events=config.live.locator),
+        serving(metrics.registry, config.metrics.host, free_port(METRICS_PORT) if port is None else port),
         folder.catalog() as catalog,
         closing(Outbox(folder.outbox)) as outbox,
     ):
