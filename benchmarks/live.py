@@ -81,9 +81,10 @@ def true_time(folder: Path, count: int) -> None:
                     f"{{'{stats.channel}', {start + k}, {row}}}".encode(), ("127.0.0.1", ports[stats.station])
                 )
             if k == SETTLING_S:
-                before_s = usage(process)[0]
-        after_s, megabytes = usage(process)
+                before_s = usage(process)[0] + sum(os.times()[2:4])
+        megabytes = usage(process)[1]
         listener.disconnect()
+    after_s = sum(os.times()[2:4])  # with the final detections, which it makes as it stops
     share, peer = (after_s - before_s) / (SECONDS - SETTLING_S - 1), peer_share(stream, folder)
     print(f"Run {len(stream)} simulated channels at 100 Hz in true time, with an earthquake every 45 s")
     print(f"  {'seisdeck':<24}{share:8.3f} of a core{megabytes:6.0f} MB")

@@ -86,7 +86,11 @@ def locate(work: Path) -> None:
     subprocess.run([sys.executable, Path(__file__).with_name("locator.py")], check=True)
 
 
-BENCHMARKS = {"catalogues": catalogues, "detect": detect, "digitize": digitize, "locate": locate}
+def live(work: Path) -> None:
+    subprocess.run([sys.executable, Path(__file__).with_name("live.py")], check=True)
+
+
+BENCHMARKS = {"catalogues": catalogues, "detect": detect, "digitize": digitize, "locate": locate, "live": live}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

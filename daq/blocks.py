@@ -79,7 +79,7 @@ class Block:
     @property
     def end_ns(self) -> int:
         """When the sample after the last is due."""
-        return self.time_ns(len(self))
+        return self.start_ns + round(len(self.samples) * (SECOND_NS / self.rate_hz))
 
     def time_ns(self, index: float) -> int:
         return self.start_ns + round(index * (SECOND_NS / self.rate_hz))
@@ -92,8 +92,14 @@ class Block:
         """How many of the samples lie before a time."""
         return min(max(math.ceil(self.position(time_ns) - 1e-4), 0), len(self))
 
+    def holding(self, samples: Samples, first: int = 0) -> "Block":
+        """With other samples, which start at this index of its own."""
+        flags = self.doubtful_time, self.clock_corrected, self.correction_ns, self.leap_second
+        return Block(self.channel, self.time_ns(first), self.rate_hz, samples, *flags)
+
     def cut(self, first: int, stop: int | None = None) -> "Block":
-        return replace(self, start_ns=self.time_ns(first), samples=self.samples[first:stop])
+        whole = first == 0 and (stop is None or stop >= len(self.samples))
+        return self if whole else self.holding(self.samples[first:stop], first)
 
     def shifted(self, shift_ns: int) -> "Block":
         correction_ns = None if self.correction_ns is None else self.correction_ns + shift_ns

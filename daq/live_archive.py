@@ -8,7 +8,6 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from threading import RLock
@@ -65,7 +64,7 @@ class _DayFile:
     def append(self, block: Block) -> None:
         tail, self._tail, self._indexed = self._tail, None, False  # after a failure the file is measured afresh
         if tail and _joins(tail[1], block):
-            offset, block = tail[0], replace(tail[1], samples=np.concatenate([tail[1].samples, block.samples]))
+            offset, block = tail[0], tail[1].holding(np.concatenate([tail[1].samples, block.samples]))
         else:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             offset = self.path.stat().st_size // RECORD_BYTES * RECORD_BYTES if self.path.exists() else 0

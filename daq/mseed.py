@@ -24,6 +24,12 @@ def channel_of(source_id: str) -> Channel:
     return Channel(*sourceid2nslc(source_id))
 
 
+@lru_cache(maxsize=4096)
+def _source_id(channel: Channel) -> str:
+    network, station, location, code = channel
+    return str(nslc2sourceid(network, station, location, code if len(code) == 3 else f"__{code}"))
+
+
 def holds_samples(record: MS3Record) -> bool:
     """False for a log or another record that is not a time series."""
     return record.samplecnt > 0 and record.samprate > 0 and record.encoding != DataEncoding.TEXT
@@ -71,8 +77,7 @@ def fits_version_2(channel: Channel) -> bool:
 def pack(block: Block, record_bytes: int = RECORD_BYTES) -> Iterator[bytes]:
     """Records that hold the block's samples exactly: miniSEED 2 where its codes fit, Steim-2 where its values do."""
     record = MS3Record(reclen=record_bytes)
-    network, station, location, code = block.channel
-    record.sourceid = nslc2sourceid(network, station, location, code if len(code) == 3 else f"__{code}")
+    record.sourceid = _source_id(block.channel)
     record.formatversion = 2 if fits_version_2(block.channel) else 3
     record.starttime = block.start_ns
     record.samprate = block.rate_hz

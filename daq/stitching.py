@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -48,9 +47,7 @@ def joined(blocks: Iterable[Block], tolerance: float) -> list[Block]:
             runs.append(run)
         run.append(block)
         latest[stream] = run, count + len(block)
-    return [
-        run[0] if len(run) == 1 else replace(run[0], samples=np.concatenate([b.samples for b in run])) for run in runs
-    ]
+    return [run[0] if len(run) == 1 else run[0].holding(np.concatenate([b.samples for b in run])) for run in runs]
 
 
 def continues(first: Block, count: int, block: Block, tolerance: float) -> bool:

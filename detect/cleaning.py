@@ -4,11 +4,9 @@ A few missing samples, a NaN or a lone wild sample are bridged by a straight lin
 someone filled, and becomes a gap again. A verdict needs a little of what follows, so the newest samples wait.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from daq.arrays import Floats, Mask, kernel, true_runs
+from daq.arrays import Floats, kernel, true_runs
 from daq.blocks import Block
 
 LONGEST_BRIDGE = 5  # samples
@@ -37,19 +35,16 @@ class Cleaner:
 
     def feed(self, block: Block) -> list[Block]:
         out = [] if self.waits_at(block.start_ns) else self.flush()
-        earlier = np.empty(0)
+        parts = [block.samples]
         if self._tail:
-            missing = max(round(self._tail.position(block.start_ns)) - len(self._tail), 0)
-            earlier = np.append(self._tail.samples, np.full(missing, np.nan))
-        samples = np.concatenate([earlier, block.samples], dtype=np.float64)
-        raw = replace(block, start_ns=block.time_ns(-len(earlier)), samples=samples)
-        # A run of one value that reaches the end may yet turn out to be a filled gap.
-        last = samples[-_FLAT_SAMPLES:]
-        repeats = int(np.argmax(last[::-1] != last[-1]))
-        stop = max(len(raw) - repeats - _HELD, self._given)
+            missing = round(self._tail.position(block.start_ns)) - len(self._tail)
+            parts[:0] = [self._tail.samples, np.full(missing, np.nan)] if missing > 0 else [self._tail.samples]
+        samples = np.concatenate(parts, dtype=np.float64)
+        raw = block.holding(samples, len(block) - len(samples))
+        stop = max(len(samples) - _last_run(samples) - _HELD, self._given)
         out += self._usable(raw, stop)
         first = max(stop - _FLAT_SAMPLES - _HELD, 0)
-        self._tail = replace(raw, start_ns=raw.time_ns(first), samples=samples[first:].copy())
+        self._tail = raw.holding(samples[first:].copy(), first)
         self._given = stop - first
         return out
 
@@ -59,10 +54,21 @@ class Cleaner:
         return out
 
     def _usable(self, raw: Block, stop: int) -> list[Block]:
-        samples, bridged = _repaired(raw.samples)
-        self.bridged_samples += int(np.count_nonzero(bridged[self._given : stop]))
-        fresh = replace(raw, samples=samples).cut(self._given, stop)
+        samples, bridged, unusable = _repaired(raw.samples, self._given, stop)
+        self.bridged_samples += bridged
+        fresh = raw.holding(samples, self._given)
+        if len(samples) and not unusable:
+            return [fresh]
         return [fresh.cut(first, end) for first, end in true_runs(np.isfinite(fresh.samples))]
+
+
+@kernel
+def _last_run(samples: Floats) -> int:
+    """How many samples at the end are of one value, and so may yet turn out to be a filled gap."""
+    for back in range(min(len(samples), _FLAT_SAMPLES)):
+        if samples[-1 - back] != samples[-1]:
+            return back
+    return 0
 
 
 @kernel
@@ -77,10 +83,10 @@ def _is_spike(x: Floats, i: int) -> bool:
 
 
 @kernel
-def _repaired(raw: Floats) -> tuple[Floats, Mask]:
-    """The samples with NaN for those that are unusable, and which were bridged."""
+def _repaired(raw: Floats, first: int, stop: int) -> tuple[Floats, int, int]:
+    """The samples from `first` to `stop`, with NaN for the unusable; how many were bridged; how many are unusable."""
     count = len(raw)
-    out, bridged = np.empty(count), np.zeros(count, np.bool_)
+    out, bridged, unusable = np.empty(count), 0, 0
     run_start = 0
     for i in range(count):
         inner = _SPIKE_REACH <= i < count - _SPIKE_REACH
@@ -93,10 +99,11 @@ def _repaired(raw: Floats) -> tuple[Floats, Mask]:
     last_good = -1
     for i in range(count):
         if np.isnan(out[i]):
+            unusable += first <= i < stop
             continue
         if last_good >= 0 and 1 < i - last_good <= LONGEST_BRIDGE + 1:
             for k in range(last_good + 1, i):
                 out[k] = out[last_good] + (out[i] - out[last_good]) * (k - last_good) / (i - last_good)
-                bridged[k] = True
+                bridged += first <= k < stop
         last_good = i
-    return out, bridged
+    return out[first:stop], bridged, unusable - bridged

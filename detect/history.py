@@ -2,14 +2,18 @@
 
 from collections import defaultdict, deque
 
-from daq.blocks import Block
-from daq.stitching import joined
+import numpy as np
+
+from daq.blocks import Block, Stream
+from daq.stitching import continues, joined
 from detect.crossref import Interval, united
+
+_SHORT_BLOCK, _EXACT = 1000, 1e-4  # in samples. Short blocks are joined as they come, and not each time they are read
 
 
 class History:
     def __init__(self) -> None:
-        self._blocks: dict[str, deque[Block]] = defaultdict(deque)
+        self._blocks: dict[str, dict[Stream, deque[Block]]] = defaultdict(lambda: defaultdict(deque))
         self._doubtful: dict[str, list[Interval]] = defaultdict(list)
 
     @property
@@ -18,9 +22,13 @@ class History:
 
     def add(self, block: Block) -> None:
         """Keep a cleaned block."""
-        self._blocks[block.channel.site].append(
-            Block(block.channel, block.start_ns, block.rate_hz, block.samples)  # without flags, which would part it
-        )
+        own = self._blocks[block.channel.site][block.stream]
+        if block.doubtful_time or block.clock_corrected or block.correction_ns or block.leap_second:  # would part it
+            block = Block(block.channel, block.start_ns, block.rate_hz, block.samples)
+        if own and (count := len(own[-1])) + len(block) <= _SHORT_BLOCK and continues(own[-1], count, block, _EXACT):
+            own[-1] = own[-1].holding(np.concatenate([own[-1].samples, block.samples]))
+        else:
+            own.append(block)
 
     def mark_doubtful(self, block: Block) -> None:
         site = block.channel.site
@@ -31,11 +39,13 @@ class History:
 
     def between(self, site: str, start_ns: int, end_ns: int) -> list[Block]:
         """A station's data, as one block for each unbroken stretch of a stream."""
-        touching = (b for b in self._blocks[site] if b.start_ns < end_ns and b.end_ns > start_ns)
+        blocks = (block for own in self._blocks[site].values() for block in own)
+        touching = (block for block in blocks if block.start_ns < end_ns and block.end_ns > start_ns)
         return joined((part for block in touching if len(part := block.between(start_ns, end_ns))), tolerance=0.75)
 
     def forget_before(self, time_ns: int) -> None:
-        for site, blocks in self._blocks.items():
-            while blocks and blocks[0].end_ns <= time_ns:
-                blocks.popleft()
+        for site, streams in self._blocks.items():
+            for blocks in streams.values():
+                while blocks and blocks[0].end_ns <= time_ns:
+                    blocks.popleft()
             self._doubtful[site] = [interval for interval in self._doubtful[site] if interval[1] > time_ns]

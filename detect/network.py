@@ -5,14 +5,12 @@ from the next earthquake's P, and the fastest places the onset. Its weights were
 (`training/`).
 """
 
-import math
 from functools import cache
 from importlib.resources import files
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
-from daq.arrays import Singles
+from daq.arrays import Singles, kernel
 
 TAPS, THINNING = 5, 4
 # Residual layers at each rate, on the way down and on the way up.
@@ -59,16 +57,27 @@ def convolved(values: Singles, weight: Singles, floor: float) -> Singles:
     """
     (taps, inputs, outputs), count = weight.shape, len(values)
     groups = -(-count // taps)
-    padded, out = np.empty(((groups + 1) * taps, inputs), np.float32), np.empty((groups, taps, outputs), np.float32)
-    padded[: taps // 2] = padded[taps // 2 + count :] = 0
-    np.maximum(values, np.float32(floor), out=padded[taps // 2 : taps // 2 + count])
-    row, item = padded.strides
-    windows = as_strided(padded, (taps, groups, taps * inputs), (row, taps * row, item))
+    padded = _padded(values.ravel(), floor, taps // 2 * inputs, (groups + 1) * taps * inputs)
+    out, item = np.empty((groups, taps, outputs), np.float32), padded.itemsize
+    strides = inputs * item, taps * inputs * item, item
+    windows = np.ndarray((taps, groups, taps * inputs), np.float32, padded.data, 0, strides)
     np.matmul(windows, weight.reshape(-1, outputs), out=out.transpose(1, 0, 2))
     return out.reshape(-1, outputs)[:count]
 
 
+@kernel
+def _padded(values: Singles, floor: float, before: int, length: int) -> Singles:
+    out, least = np.empty(length, np.float32), np.float32(floor)
+    out[:before] = out[before + len(values) :] = 0
+    middle = out[before:]
+    for k in range(len(values)):
+        middle[k] = values[k] if values[k] > least else least
+    return out
+
+
+@kernel
 def _add_to_rows(values: Singles, row: Singles) -> None:
-    """NumPy is slow along short rows, so many are taken at once."""
-    many = math.gcd(len(values), 64)
-    values.reshape(-1, many * len(row))[...] += np.tile(row, many)
+    """NumPy is slow along short rows."""
+    for i in range(len(values)):
+        for k in range(len(row)):
+            values[i, k] += row[k]

@@ -1,7 +1,9 @@
 """Previews: detections made at once from whatever has arrived, for the time until the final ones can be made.
 
 Each station keeps its own time, so none waits for another. Only a station that is triggered is picked, and only the
-last seconds of it. Time is cut into short slots, and a slot's preview is revised whenever its likely onsets change.
+last seconds of it: at once while its signal grows, and now and then in a coda. Time is cut into short slots. A slot's
+preview is revised when its likely onsets change: at once while a new P wave crosses its first stations, and otherwise
+after a rest that grows with the preview, and so with the work that it makes for a locator.
 """
 
 from collections.abc import Callable, Iterable
@@ -24,17 +26,42 @@ _LIKELY = 0.3
 _TAIL_S = 15.0  # an onset is read again until it is this old
 _UNSURE_S = 0.5  # an arrival this new may not have triggered yet
 _SAME_S = 0.1  # an onset that moves by less is no news
+_CODA_REST_S = 8.0  # between pickings of a station whose signal does not grow
+_REST_PER_ONSET_S, _LONGEST_REST_S = 0.02, 10.0
 _KEPT_SLOTS = 4
+_GROWTH = 1.35  # of a channel's short-term average, over the greatest of its last few
+_GROWTH_WITHIN_S = 2.0
+_SURE_P = 0.6
+_FIRST_STATIONS = 10
+
+
+@dataclass(slots=True)
+class _Stream:
+    cleaner: Cleaner
+    trigger: ChannelTrigger
+    end_ns: int
+    levels: list[tuple[int, float]] = field(default_factory=list)  # its short-term average at the last few blocks' ends
 
 
 @dataclass(slots=True)
 class _Station:
     history: History = field(default_factory=History)
-    streams: dict[Stream, tuple[Cleaner, ChannelTrigger, int]] = field(default_factory=dict)  # with its end
+    streams: dict[Stream, _Stream] = field(default_factory=dict)
     working: list[Interval] = field(default_factory=list)
     onsets: list[Onset] = field(default_factory=list)
     noise: float = 0.0
     unread_ns: int | None = None  # from when it has been triggered and not picked
+    due_ns: int = -FOREVER_NS  # if so, it is picked once its data reaches this
+    growing: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class _Given:
+    """A slot's last preview."""
+
+    likely: set[tuple[str, int, bool]]
+    front: tuple[int, int]
+    rests_until_ns: int
 
 
 class Previewer:
@@ -46,45 +73,63 @@ class Previewer:
         # Longer than an S wave takes to cross the array.
         self._slot_ns = nanoseconds(round(max(2 * (settings.window.pre_s + settings.window.post_s), 10 * scale), 2))
         self._stations: dict[str, _Station] = {}
-        self._given: dict[int, set[tuple[str, int, bool]]] = {}  # the likely onsets of each slot's last preview
+        self._given: dict[int, _Given] = {}
+        self._changed: dict[int, str] = {}  # the slots that may need a revision, and a station by whose clock they wait
+        self._rise_ns, self._coda_rest_ns = (nanoseconds(s * scale) for s in (_GROWTH_WITHIN_S, _CODA_REST_S))
 
     def noise(self) -> dict[Channel, float]:
         """Each channel's long-term average in the trigger's band, in counts. It is 0 while the channel is flat."""
         each = [item for station in list(self._stations.values()) for item in list(station.streams.items())]
         return {
-            stream.channel: trigger.lta if (trigger.due_ns or -FOREVER_NS) > end_ns - self._tail_ns else 0.0
-            for stream, (_, trigger, end_ns) in each
+            stream.channel: own.trigger.lta * ((own.trigger.due_ns or -FOREVER_NS) > own.end_ns - self._tail_ns)
+            for stream, own in each
         }
 
     def feed(self, blocks: Iterable[Block]) -> None:
         for block in blocks:
             site, stream = block.channel.site, block.stream
             station = self._stations.get(site) or self._stations.setdefault(site, _Station())
-            if stream in station.streams and block.position(station.streams[stream][2]) > len(block) + 1:
+            if stream in station.streams and block.position(station.streams[stream].end_ns) > len(block) + 1:
                 station = self._stations[site] = _Station()  # its clock has gone back
             self._take(station, block)
 
     def previews(self, may_go_on: Callable[[], bool] = lambda: True) -> list[Detection]:
-        """Pick the stations that have waited longest, for as long as `may_go_on`, and give the previews that change."""
-        waiting = sorted((s.unread_ns, site) for site, s in self._stations.items() if s.unread_ns is not None)
+        """Pick the stations that are due, for as long as `may_go_on`, and give the previews that change."""
+        waiting = sorted(
+            (not s.growing, s.unread_ns, site)
+            for site, s in self._stations.items()
+            if s.unread_ns is not None and (s.growing or s.working[-1][1] >= s.due_ns)
+        )
         slots: set[int] = set()
-        for unread_ns, site in waiting:
+        for _, unread_ns, site in waiting:
             if not may_go_on():
                 break
-            for time_ns in self._pick(site, unread_ns):
-                slots |= {time_ns // self._slot_ns - 1, time_ns // self._slot_ns}
+            own = {time_ns // self._slot_ns - back for time_ns in self._pick(site, unread_ns) for back in (0, 1)}
+            slots |= own
+            self._changed |= dict.fromkeys(own, site)
+        slots |= {slot for slot in self._changed if not self._is_resting(slot)}
         return [preview for slot in sorted(slots) if (preview := self._preview(slot))]
 
+    def _is_resting(self, slot: int) -> bool:
+        working, given = self._stations[self._changed[slot]].working, self._given.get(slot)
+        return bool(given and working and working[-1][1] < given.rests_until_ns)
+
     def _take(self, station: _Station, block: Block) -> None:
-        known = station.streams.get(block.stream)
-        cleaner, trigger = known[:2] if known else (Cleaner(), ChannelTrigger(self.settings.trigger, block.rate_hz))
-        station.streams[block.stream] = cleaner, trigger, block.end_ns
+        if not (own := station.streams.get(block.stream)):
+            own = _Stream(Cleaner(), ChannelTrigger(self.settings.trigger, block.rate_hz), 0)
+            station.streams[block.stream] = own
+        trigger, own.end_ns = own.trigger, block.end_ns
         if block.doubtful_time:
             station.history.mark_doubtful(block)
-        for clean in cleaner.feed(block):
+        for clean in own.cleaner.feed(block):
             station.history.add(clean)
-            station.working = united([*station.working, (clean.start_ns, clean.end_ns)], self._same_ns)[-10:]
-            if trigger.feed(clean) or trigger.is_on:
+            end_ns, was_on = clean.end_ns, trigger.is_on
+            station.working = united([*station.working, (clean.start_ns, end_ns)], self._same_ns)[-10:]
+            triggered = trigger.feed(clean) or trigger.is_on
+            recent = [each for each in own.levels if each[0] >= clean.start_ns - self._rise_ns]
+            own.levels = [*recent, (end_ns, trigger.sta)]
+            if triggered:
+                station.growing |= not was_on or all(trigger.sta > _GROWTH * level for _, level in recent)
                 station.unread_ns = min(clean.start_ns, FOREVER_NS if station.unread_ns is None else station.unread_ns)
             station.noise = station.noise or trigger.lta
         station.history.forget_before(block.start_ns - self._tail_ns - self._reader.lead_ns)
@@ -93,6 +138,7 @@ class Previewer:
         """Returns the times of the likely onsets that have come or gone."""
         station = self._stations[site]
         end_ns, station.unread_ns = station.working[-1][1], None
+        station.due_ns, station.growing = end_ns + (self._rise_ns if station.growing else self._coda_rest_ns), False
         start_ns = min(end_ns - self._tail_ns, unread_ns - 4 * self._unsure_ns)
         start_ns = max(start_ns, end_ns - _KEPT_SLOTS * self._slot_ns)
         reading = self._reader.read(station.history, site, start_ns, end_ns)
@@ -117,9 +163,16 @@ class Previewer:
         later = [onset for onset in onsets if onset.time_ns >= owns_from_ns and onset.probability >= _LIKELY]
         likely, sites = self._likely(later), {onset.site for onset in later}
         worth = len(sites) >= self._min_stations and any(onset.time_ns < owns_to_ns for onset in later)
-        if not worth or likely == self._given.get(slot):
+        given, front = self._given.get(slot), _front(later, owns_to_ns, self._slot_ns // 2)
+        if not worth or (given and likely == given.likely):
+            del self._changed[slot]
             return None
-        self._given = {k: given for k, given in self._given.items() if abs(k - slot) < _KEPT_SLOTS} | {slot: likely}
+        if given and self._is_resting(slot) and (front == given.front or front[1] < self._min_stations):
+            return None
+        rest_s = min(_REST_PER_ONSET_S * len(onsets), _LONGEST_REST_S) * self.settings.picker.time_scale
+        now_ns = max((end for _, end in self._stations[self._changed.pop(slot)].working), default=-FOREVER_NS)
+        self._given = {k: given for k, given in self._given.items() if abs(k - slot) < _KEPT_SLOTS}
+        self._given[slot] = _Given(likely, front, now_ns + nanoseconds(rest_s))
         states = [state for site in sorted(self._stations) if (state := self._state(site, start_ns, end_ns))]
         return Detection(
             f"{time_label(owns_to_ns - 1_000_000)}p",  # by its end, so that it is withdrawn when all of it is final
@@ -145,3 +198,18 @@ class Previewer:
         spans = ((max(first, start_ns), min(last, seen_ns)) for first, last in station.working)
         working = tuple((first, last) for first, last in spans if first < last)
         return StationState(site, working, station.noise) if working else None
+
+
+def _front(onsets: Iterable[Onset], before_ns: int, crossing_ns: int) -> tuple[int, int]:
+    """How many P waves have begun before a time, and how many stations the last has reached, in ever coarser steps.
+
+    A new wave begins when a station has its second P.
+    """
+    count, start_ns, sites = 0, -FOREVER_NS, set[str]()
+    for time_ns, site in sorted((o.time_ns, o.site) for o in onsets if o.p_probability >= _SURE_P):
+        if site in sites or time_ns > start_ns + crossing_ns:
+            if time_ns >= before_ns:
+                break
+            count, start_ns, sites = count + 1, time_ns, set()
+        sites.add(site)
+    return count, len(sites) if len(sites) <= _FIRST_STATIONS else _FIRST_STATIONS + len(sites).bit_length() // 2

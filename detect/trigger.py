@@ -89,6 +89,10 @@ class ChannelTrigger:
         return bool(self._state[_ON])
 
     @property
+    def sta(self) -> float:
+        return float(self._state[_STA])
+
+    @property
     def lta(self) -> float:
         return float(self._state[_LTA])
 

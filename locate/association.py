@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from daq.arrays import Floats
+from daq.arrays import Floats, Integers, inner_kernel, kernel, nested_kernel
 from daq.leaps import elapsed_ns
 from daq.times import SECOND_NS, nanoseconds
 from detect.detection import Detection, Onset, Phase
@@ -112,7 +111,7 @@ def _are_one(a: Group, b: Group, time_scale: float, locator: Locator) -> bool:
 
 def _scene(detection: Detection, locator: Locator) -> tuple[list[Onset], Scene]:
     numbers = {
-        state.site: locator.volume.stations.index(station)
+        state.site: locator.numbers[station.site]
         for state in detection.stations
         if (station := locator.stations.find(state.site))
     }
@@ -122,11 +121,8 @@ def _scene(detection: Detection, locator: Locator) -> tuple[list[Onset], Scene]:
     times_s = np.array([elapsed_ns(detection.start_ns, onset.time_ns) / SECOND_NS for onset in onsets])
     chances = np.array([(o.p_probability, o.s_probability) for o in onsets]).reshape(-1, 2)
     chances += _MISTAKEN * chances[:, ::-1]
-    odds, pairs_hz = np.empty((len(onsets), 2)), np.zeros((len(locator.stations), _LAGS))
-    for number in numbers.values():
-        own = stations == number
-        odds[own] = _odds(times_s[own], chances[own], _BUSY_WITHIN_S * scale)
-        pairs_hz[number] = _pairs_hz(times_s[own], chances[own], _LONGEST_LAG_S * scale)
+    bounds = np.searchsorted(stations, np.arange(len(locator.stations) + 1))
+    odds, pairs_hz = _chance_rates(bounds, times_s, chances, float(scale))
     working = [
         (
             numbers[state.site],
@@ -158,21 +154,43 @@ def _scene(detection: Detection, locator: Locator) -> tuple[list[Onset], Scene]:
     )
 
 
-def _odds(times_s: Floats, chances: Floats, within_s: float) -> Floats:
+@kernel
+def _chance_rates(bounds: Integers, times_s: Floats, chances: Floats, scale: float) -> tuple[Floats, Floats]:
+    """A scene's `odds` and `pairs_hz`. `bounds` says where each station's onsets begin."""
+    odds, pairs_hz = np.empty((len(times_s), 2)), np.zeros((len(bounds) - 1, _LAGS))
+    for station in range(len(pairs_hz)):
+        first, stop = bounds[station], bounds[station + 1]
+        _odds(times_s[first:stop], chances[first:stop], _BUSY_WITHIN_S * scale, odds[first:stop])
+        _pairs_hz(times_s[first:stop], chances[first:stop], _LONGEST_LAG_S * scale, pairs_hz[station])
+    return odds, pairs_hz
+
+
+@inner_kernel
+def _odds(times_s: Floats, chances: Floats, within_s: float, out: Floats) -> None:
     """For one station's onsets: each phase's probability, over the rate at which that phase is picked near then."""
-    near = np.abs(times_s[:, None] - times_s) <= within_s
-    odds: Floats = chances * 2 * within_s / (near @ chances + _UNSEEN)
-    return odds
+    first = 0
+    for k in range(len(times_s)):
+        while times_s[k] - times_s[first] > within_s:
+            first += 1
+        for phase in range(2):
+            total, other = _UNSEEN, first
+            while other < len(times_s) and times_s[other] - times_s[k] <= within_s:
+                total, other = total + chances[other, phase], other + 1
+            out[k, phase] = chances[k, phase] * 2 * within_s / total
 
 
-def _pairs_hz(times_s: Floats, chances: Floats, longest_s: float) -> Floats:
+@nested_kernel
+def _pairs_hz(times_s: Floats, chances: Floats, longest_s: float, out: Floats) -> None:
     """For one station's onsets: the rate of S at each lag after a P, without the one pair that adds most to it."""
-    lags_s = times_s - times_s[:, None]
-    p, s = np.nonzero((lags_s > 0) & (lags_s < longest_s))
-    bins, weights = (np.sqrt(lags_s[p, s] / longest_s) * _LAGS).astype(np.int64), chances[p, 0] * chances[s, 1]
-    totals, most = np.bincount(bins, weights, _LAGS), np.zeros(_LAGS)
-    np.maximum.at(most, bins, weights)
-    widths_s = np.diff(longest_s * np.linspace(0, 1, _LAGS + 1) ** 2)
-    near = sliding_window_view(np.pad([totals, most, widths_s], ((0, 0), (1, 1))), 3, axis=1)
-    rates_hz: Floats = (near[0].sum(axis=1) - near[1].max(axis=1)) / near[2].sum(axis=1) / (chances[:, 0].sum() + 1)
-    return rates_hz
+    totals, most, count = np.zeros(_LAGS + 2), np.zeros(_LAGS + 2), 1.0  # with an empty lag at each end
+    for p in range(len(times_s)):
+        count += chances[p, 0]
+        for s in range(p + 1, len(times_s)):
+            lag_s = times_s[s] - times_s[p]
+            if lag_s >= longest_s:
+                break
+            place, weight = int(math.sqrt(lag_s / longest_s) * _LAGS) + 1, chances[p, 0] * chances[s, 1] * (lag_s > 0)
+            totals[place], most[place] = totals[place] + weight, max(most[place], weight)
+    for k in range(_LAGS):
+        width_s = longest_s * (min(k + 2, _LAGS) ** 2 - max(k - 1, 0) ** 2) / _LAGS**2
+        out[k] = (totals[k] + totals[k + 1] + totals[k + 2] - max(most[k], most[k + 1], most[k + 2])) / width_s / count

@@ -19,7 +19,7 @@ import numpy as np
 
 from daq.arrays import Floats, Integers, Mask
 from locate.expectation import log_density
-from locate.search import ACROSS, DOWN, Scene, score, scratch_for, search
+from locate.search import ACROSS, DOWN, Scene, Scratch, about_station, score, scratch_for, search
 from locate.settings import AssociationSettings
 from locate.sources import DISTANT_P, DISTANT_S, EARTHQUAKE, SHOT, fit_step
 from locate.volume import Tables, lattice
@@ -63,6 +63,7 @@ class Contest:
     ) -> None:
         self._tables, self._scene, self._settings, self._rivals = tables, scene, settings, rivals
         self._usual_wait_s, self._work = usual_wait_s, scratch_for(len(tables.times_s))
+        self._parts: dict[int, tuple[Scene, Scratch]] = {}  # by the anchor's station
         self._queue: list[tuple[float, int, int, Claim]] = []
         self._entries, self._votes, self._spots = count(), Counter[int](), np.empty((0, 3))
 
@@ -110,8 +111,8 @@ class Contest:
                 yield fresh
 
     def _near_spots(self, anchor: int, phase: int) -> Claim | None:
-        spots = self._spots[:_MOST_SPOTS]
-        source = search(self._tables, self._scene, EARTHQUAKE, anchor, phase, spots, _SPOT_LEVEL, self._work)
+        spots, (scene, work) = self._spots[:_MOST_SPOTS], self._part(anchor)
+        source = search(self._tables, scene, EARTHQUAKE, anchor, phase, spots, _SPOT_LEVEL, work)
         return self._fitted(EARTHQUAKE, source)
 
     def _take(self, claim: Claim) -> None:
@@ -136,8 +137,13 @@ class Contest:
         return max(filter(None, claims), key=lambda claim: claim.score, default=None)
 
     def _searched(self, kind: int, anchor: int, phase: int) -> Floats:
-        cells = _CELLS if kind == EARTHQUAKE else _FLAT_CELLS
-        return search(self._tables, self._scene, kind, anchor, phase, cells, 0, self._work)
+        cells, (scene, work) = _CELLS if kind == EARTHQUAKE else _FLAT_CELLS, self._part(anchor)
+        return search(self._tables, scene, kind, anchor, phase, cells, 0, work)
+
+    def _part(self, anchor: int) -> tuple[Scene, Scratch]:
+        if (station := int(self._scene.station[anchor])) not in self._parts:
+            self._parts[station] = about_station(self._tables, self._scene, self._work, station)
+        return self._parts[station]
 
     def _fitted(self, kind: int, source: Floats) -> Claim | None:
         """After Gauss-Newton steps that match the onsets afresh; None if it is not good enough."""

@@ -46,11 +46,12 @@ class Interpreter:
 
         near: dict[str, list[Pick]] = {}
         scores = {}
-        for group in (group for group in groups if group.kind == EARTHQUAKE and owned(group.first_ns)):
+        wanted = [group for group in groups if group.kind == EARTHQUAKE and owned(group.first_ns)]
+        for group, picks in zip(wanted, measured_picks(groups, wanted, detection), strict=True):
             name = time_label(group.first_ns)
             while name in near:
                 name += "b"
-            near[name], scores[name] = measured_picks(group, groups, detection), round(group.score, 1)
+            near[name], scores[name] = picks, round(group.score, 1)
         events, far, failures = [], [group.picks for group in groups if group.kind != EARTHQUAKE], []
         for name, event in self.locator.locate_all(near).items():
             if isinstance(event, NotLocatedError):

@@ -52,7 +52,7 @@ class Locator:
         self.stations = with_sediment_delays(stations, model, self.settings)
         self.volume = Volume(list(self.stations), model, self.settings.search_radius_km, self.settings.search_depth_km)
         self.conversions_s = np.array([station.ps_delay_s for station in stations])
-        self._numbers = {station.site: number for number, station in enumerate(self.stations)}
+        self.numbers = {station.site: number for number, station in enumerate(self.stations)}
         self._delays_s = np.array([(station.p_delay_s, station.s_delay_s) for station in self.stations])
 
     def narrowed(self, sites: Iterable[str]) -> "Locator":
@@ -77,7 +77,7 @@ class Locator:
             usable = {}
             for name in names[first : first + _EVENTS_PER_BATCH]:
                 picks = [
-                    p if p.site in self._numbers else replace(p, site=self.station(p.site).site) for p in events[name]
+                    p if p.site in self.numbers else replace(p, site=self.station(p.site).site) for p in events[name]
                 ]
                 if reason := self._obstacle(picks):
                     outcomes[name] = NotLocatedError(reason)
@@ -124,7 +124,7 @@ class Locator:
         picks = [pick for own in events.values() for pick in own]
         counts = np.array([len(own) for own in events.values()])
         owners, bounds = np.repeat(np.arange(len(events)), counts), np.append(0, np.cumsum(counts))
-        numbers = np.array([self._numbers[pick.site] for pick in picks])
+        numbers = np.array([self.numbers[pick.site] for pick in picks])
         phases = np.array([pick.phase == "S" for pick in picks], np.int64)
         times_ns = np.array([pick.time_ns for pick in picks], np.int64)
         uncertainties_s = np.array([pick.uncertainty_s for pick in picks], np.float64)

@@ -21,6 +21,7 @@ from locate.volume import Tables, place_km
 
 ACROSS, DOWN = 12, 3
 _BEAM, _SPLITS = 5, 4
+_NEIGHBOURS, _FARTHER = 20, 10  # stations, so that a search takes no longer however large the array
 _WATER_ERROR = 0.007  # as a share of the travel time
 _ROUGH = 2.5  # times the least timing error: with more blur than that, faint onsets are passed over
 _WIDEST = 5.0  # standard deviations
@@ -77,7 +78,7 @@ class Scratch(NamedTuple):
     times: Floats
     distances: Floats
     gains: Floats  # by station, if S is clear and if it is obscure
-    order: Integers
+    order: Integers  # the stations that are scored
     matches: Integers  # by station and phase: the onset, or -1
     weights: Floats  # of each match in a fit: its share of belief over its variance
 
@@ -86,6 +87,20 @@ def scratch_for(stations: int) -> Scratch:
     times, weights = np.empty((2, stations, 2))
     matches = np.empty((stations, 2), np.int64)
     return Scratch(times, np.empty(stations), np.empty((2, stations)), np.arange(stations), matches, weights)
+
+
+def about_station(tables: Tables, scene: Scene, work: Scratch, station: int) -> tuple[Scene, Scratch]:
+    """What to search with from an anchor at this station. Of a large array, its neighbours and a sample of the rest."""
+    if len(work.order) <= _NEIGHBOURS + _FARTHER:
+        return scene, work
+    offsets_km = tables.places_km[:, :2] - tables.places_km[station, :2]
+    working = np.unique(np.append(scene.working_s[:, 0].astype(np.int64), station))
+    nearest = working[np.lexsort((working != station, np.hypot(*offsets_km[working].T)))]
+    chosen = np.append(
+        nearest[:_NEIGHBOURS], nearest[_NEIGHBOURS :: max(-((_NEIGHBOURS - len(nearest)) // _FARTHER), 1)]
+    )
+    rows = scene.working_s[np.isin(scene.working_s[:, 0], chosen)]
+    return scene._replace(working_s=rows), work._replace(order=chosen)
 
 
 @inlined_kernel
@@ -121,7 +136,7 @@ def _pair_odds(scene: Scene, station: int, lag_s: float) -> float:
 def _score(scene: Scene, kind: int, origin_s: float, blur_s: float, work: Scratch) -> float:
     """The evidence for a source with the travel times in `work`, where it leaves the onsets that it claims."""
     rules, rough = scene.rules, blur_s > _ROUGH * scene.floor_s[0, 0]
-    for station in range(len(work.order)):
+    for station in work.order:
         work.gains[0, station] = work.gains[1, station] = 0.0
         work.matches[station, 0] = work.matches[station, 1] = -1
     for row in range(len(scene.working_s)):
@@ -196,7 +211,7 @@ def _blur_s(tables: Tables, scene: Scene, kind: int, point: Floats, level: int) 
 @kernel
 def score(tables: Tables, scene: Scene, kind: int, source: Floats, work: Scratch) -> float:
     """The evidence for a point of the cube with an origin time. Leaves the onsets that it claims in `work`."""
-    predict(tables, kind, source[0], source[1], source[2], work.times, work.distances)
+    predict(tables, work.order, kind, source[0], source[1], source[2], work.times, work.distances)
     return _score(scene, kind, source[3], 0.0, work)
 
 
@@ -208,7 +223,7 @@ def search(
     scores, origins_s = np.empty((2, max(len(cells), 8 * _BEAM)))
     for level in range(first, _SPLITS + 1):
         for n in range(len(cells)):
-            predict(tables, kind, cells[n, 0], cells[n, 1], cells[n, 2], work.times, work.distances)
+            predict(tables, work.order, kind, cells[n, 0], cells[n, 1], cells[n, 2], work.times, work.distances)
             origins_s[n] = scene.time_s[anchor] - work.times[scene.station[anchor], phase]
             scores[n] = _score(scene, kind, origins_s[n], _blur_s(tables, scene, kind, cells[n], level), work)
         if level == _SPLITS:

@@ -30,13 +30,15 @@ def slowness_s_km(tables: Tables, phase: int) -> float:
 
 
 @inner_kernel
-def predict(tables: Tables, kind: int, u: float, v: float, w: float, times: Floats, distances: Floats) -> None:
-    """Fill in each station's two travel times and its distance. A shot's second wave is the one through the water."""
+def predict(
+    tables: Tables, stations: Integers, kind: int, u: float, v: float, w: float, times: Floats, distances: Floats
+) -> None:
+    """Fill in these stations' two travel times and distances. A shot's second wave is the one through the water."""
     places = tables.places_km
     if kind in (EARTHQUAKE, SHOT):
         north, east, depth = place_km(tables, u, v, w if kind == EARTHQUAKE else 0.0)
-        look_up(tables, north, east, depth, times, distances)
-        for station in range(len(places) if kind == SHOT else 0):
+        look_up(tables, stations, north, east, depth, times, distances)
+        for station in stations[: len(stations) * (kind == SHOT)]:
             times[station, 0] += max(depth, 0.0) / WATER_KM_S
             water_s = math.sqrt(distances[station] ** 2 + places[station, 2] ** 2) / WATER_KM_S
             times[station, 1] = water_s if places[station, 2] > 0 else NEVER_S
@@ -46,7 +48,7 @@ def predict(tables: Tables, kind: int, u: float, v: float, w: float, times: Floa
     north, east, slowness = (2 * u - 1) / size, (2 * v - 1) / size, min(size, 1.0) * slowness_s_km(tables, phase)
     lead_s = _LEAD * tables.radius_km * slowness_s_km(tables, phase)
     range_km = tables.radius_km / max(w, 1e-3)
-    for station in range(len(places)):
+    for station in stations:
         away_km = math.sqrt((places[station, 0] - north * range_km) ** 2 + (places[station, 1] - east * range_km) ** 2)
         # The climb from the foot of the volume holds the station's height and delay.
         climb_s = tables.times_s[station, phase, -1, 0] - tables.times_s[0, phase, -1, 0]
@@ -65,7 +67,7 @@ def fit_step(
     times, distances, system, row = np.empty((4, stations, 2)), np.empty(stations), np.zeros((4, 5)), np.ones(5)
     for axis in range(4):
         u, v, w = source[0] + step * (axis == 0), source[1] + step * (axis == 1), source[2] + step * (axis == 2)
-        predict(tables, kind, u, v, w, times[axis], distances)
+        predict(tables, np.arange(stations), kind, u, v, w, times[axis], distances)
         system[axis, axis] = _PRIOR_PRECISION if axis < 3 else 1e-12
     due_s = np.empty((stations, 2))
     for station in range(stations):

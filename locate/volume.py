@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Floats, Singles, inner_kernel, kernel
+from daq.arrays import Floats, Integers, Singles, inner_kernel, kernel
 from daq.stations import Station
 from locate.geometry import aperture_km, ground_km, plane_about
 from locate.model import PHASES, VelocityModel
@@ -81,13 +81,15 @@ def place_km(tables: Tables, u: float, v: float, w: float) -> tuple[float, float
 
 
 @inner_kernel
-def look_up(tables: Tables, north: float, east: float, depth: float, times: Floats, distances: Floats) -> None:
-    """Fill in each station's P and S time from a place, and its distance."""
+def look_up(
+    tables: Tables, stations: Integers, north: float, east: float, depth: float, times: Floats, distances: Floats
+) -> None:
+    """Fill in these stations' P and S times from a place, and their distances."""
     table = tables.times_s
     row = math.sqrt(max(depth - tables.top_km, 0.0) / tables.thickness_km) * (table.shape[2] - 1)
     i = min(int(row), table.shape[2] - 2)
     a = (row * row - i * i) / (2 * i + 1)
-    for station in range(len(table)):
+    for station in stations:
         distance = math.sqrt((north - tables.places_km[station, 0]) ** 2 + (east - tables.places_km[station, 1]) ** 2)
         column = math.sqrt(distance / tables.farthest_km) * (table.shape[3] - 1)
         j = min(int(column), table.shape[3] - 2)
@@ -103,9 +105,9 @@ def look_up(tables: Tables, north: float, east: float, depth: float, times: Floa
 def survey(tables: Tables, points: Floats) -> tuple[Floats, Floats]:
     """The places of points of the cube, and the times from each by station and phase."""
     places, times = np.empty((len(points), 3)), np.empty((len(points), len(tables.times_s), 2))
-    distances = np.empty(len(tables.times_s))
+    stations, distances = np.arange(len(tables.times_s)), np.empty(len(tables.times_s))
     for n in range(len(points)):
         north, east, depth = place_km(tables, points[n, 0], points[n, 1], points[n, 2])
         places[n, 0], places[n, 1], places[n, 2] = north, east, depth
-        look_up(tables, north, east, depth, times[n], distances)
+        look_up(tables, stations, north, east, depth, times[n], distances)
     return places, times

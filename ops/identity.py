@@ -1,5 +1,6 @@
 """Keeping an earthquake's id while its picks change: it is the event that has the same picks."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -43,4 +44,7 @@ def _shared(event: Event, other: Event, within_ns: int) -> int:
     own, others = ([arrival.pick for arrival in each.arrivals] for each in (event, other))
     if own[0].time_ns > others[-1].time_ns + within_ns or others[0].time_ns > own[-1].time_ns + within_ns:
         return 0
-    return sum(any(a.site == b.site and abs(a.time_ns - b.time_ns) <= within_ns for b in others) for a in own)
+    times_ns = defaultdict(list)
+    for pick in others:
+        times_ns[pick.site].append(pick.time_ns)
+    return sum(any(abs(pick.time_ns - time_ns) <= within_ns for time_ns in times_ns[pick.site]) for pick in own)

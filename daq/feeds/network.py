@@ -1,5 +1,6 @@
 """Feeds over the network: SeedLink, and a Raspberry Shake's datagrams."""
 
+import selectors
 import socket
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
@@ -15,7 +16,8 @@ from daq.feeds.feed import Feed
 from daq.protocols.shake import parse_datagram
 
 _ANSWER_S, _KEEP_ALIVE_S, _SILENT_S = 10.0, 30.0, 300.0
-_POLL_S = 0.2
+_POLL_S = 1.5  # longer than between datagrams, as every waking costs
+_MOST_AT_ONCE = 64
 
 
 class SeedLinkFeed(Feed):
@@ -70,14 +72,20 @@ class ShakeFeed(Feed):
         self._bound().close()
 
     def blocks(self, stop: Event) -> Iterator[list[Block]]:
-        with self._bound() as listener:
+        with self._bound() as listener, selectors.DefaultSelector() as selector:
+            selector.register(listener, selectors.EVENT_READ)
             while not stop.is_set():
-                with suppress(TimeoutError):
-                    if parsed := parse_datagram(data := listener.recv(65_536)):
-                        code, start_ns, samples = parsed
-                        yield [Block(self._station._replace(code=code), start_ns, self._rate_hz, samples)]
-                    else:
-                        self.skipped_bytes += len(data)
+                if selector.select(_POLL_S):
+                    yield list(self._waiting(listener))
+
+    def _waiting(self, listener: socket.socket) -> Iterator[Block]:
+        with suppress(BlockingIOError):
+            for _ in range(_MOST_AT_ONCE):
+                if parsed := parse_datagram(data := listener.recv(65_536)):
+                    code, start_ns, samples = parsed
+                    yield Block(self._station._replace(code=code), start_ns, self._rate_hz, samples)
+                else:
+                    self.skipped_bytes += len(data)
 
     def _bound(self) -> socket.socket:
         listener = socket.socket(socket.AF_INET6 if ":" in self._address[0] else socket.AF_INET, socket.SOCK_DGRAM)
@@ -86,5 +94,5 @@ class ShakeFeed(Feed):
         except OSError:
             listener.close()
             raise
-        listener.settimeout(_POLL_S)
+        listener.setblocking(False)
         return listener

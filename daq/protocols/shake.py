@@ -6,7 +6,7 @@ import numpy as np
 
 from daq.arrays import Samples
 
-_DATAGRAM = re.compile(rb"\s*\{'([A-Z0-9]{3})', *(\d{1,10})(?:\.(\d{1,9}))?((?:, *-?\d{1,9})+)\}\s*")
+_DATAGRAM = re.compile(rb"\s*\{'([A-Z0-9]{3})', *(\d{1,10})(?:\.(\d{1,9}))?((?:, *+-?\d{1,9}+)++)\}\s*")
 _LAST_SECOND = 2**32
 
 
@@ -16,4 +16,4 @@ def parse_datagram(data: bytes) -> tuple[str, int, Samples] | None:
     if not match or int(match[2]) >= _LAST_SECOND:
         return None
     time_ns = int(match[2] + (match[3] or b"").ljust(9, b"0"))
-    return match[1].decode(), time_ns, np.array(list(map(int, match[4].split(b",")[1:])), np.int32)
+    return match[1].decode(), time_ns, np.fromstring(match[4][1:], np.int32, sep=",")

@@ -17,7 +17,7 @@ from ops.live.intake import Intake
 
 log = logging.getLogger(__name__)
 _STAGE = "the previewer"
-_GATHER_S, _IDLE_S = 0.03, 0.5
+_LULL_S, _GATHER_S, _IDLE_S = 0.02, 0.15, 0.5
 _PICKING_SHARE, _PICKING_BURST_S = 0.1, 3.0  # of one core; and the CPU time that may be saved up
 
 
@@ -33,9 +33,8 @@ class Previewing:
 
     def run(self, publish: Callable[[list[Detection]], None], stop: Event) -> None:
         with HEALTH.watching(_STAGE):
-            while not stop.wait(_GATHER_S):  # stations on good clocks send at the same moment
-                self._intake.arrived.wait(_IDLE_S)
-                self._intake.arrived.clear()
+            while not stop.is_set():
+                self._gather()
                 HEALTH.beat(_STAGE)
                 try:
                     if previews := self._previews():
@@ -44,6 +43,15 @@ class Previewing:
                     log.warning("a preview failed (%r).", error)
                     self._previewer = None
                     stop.wait(10)
+
+    def _gather(self) -> None:
+        """Stations on good clocks send at the same moment, and to work beside their threads would slow them all."""
+        arrived = self._intake.arrived
+        arrived.wait(_IDLE_S)
+        deadline = time.monotonic() + _GATHER_S
+        while arrived.is_set() and time.monotonic() < deadline:
+            arrived.clear()
+            time.sleep(_LULL_S)
 
     def _previews(self) -> list[Detection]:
         fresh, setup, frontier_ns = self._intake.fresh, self._intake.setup, self._frontier.time_ns

@@ -37,3 +37,18 @@ def test_a_preview_comes_with_the_third_station_and_grows_whatever_another_clock
 
 def test_two_stations_make_no_preview():
     assert previews([station(0), station(1), block(trace(90, seed=7), station="QUIET")]) == []
+
+
+def test_a_long_coda_is_seldom_picked_but_an_arrival_in_it_is_at_once():
+    read_at = []
+
+    def counting(record):
+        read_at.append(second + 1)
+        return pick(record)
+
+    previewer, samples = Previewer(SETTINGS, Sensors(), counting, 3), trace(90, (30.2, 40, 60), (67.2, 400, 1))
+    for second in range(90):
+        previewer.feed([block(samples[100 * second : 100 * second + 100], second)])
+        previewer.previews()
+    assert {31, 68} <= set(read_at)
+    assert len([second for second in read_at if 35 < second < 67]) <= 4

@@ -17,6 +17,8 @@ from daq.sources.card import BLOCK_FRAMES
 from daq.tapes import read_tapes
 from ops.config import CaptureSettings
 from ops.jobs import capture as job
+from tests.daq.codes import IRIG, irig
+from tests.ops.live import configured, metric
 from tests.support import SEISDECK, archive, refusal, seisdeck, wait_until, written
 
 ALSA = Path("/usr/share/alsa/alsa.conf")
@@ -149,3 +151,22 @@ def test_a_silent_device_is_given_up_with_no_file_left(deck):
     deck.write_bytes(bytes(16 * 48_000 * 3))
     assert "brought only zeros for 2 s" in digitize("wait_s = 2", status=1).stderr
     assert not list(Path("out/captures").iterdir())
+
+
+def test_a_live_card_is_timed_by_its_code(deck, simulation, start, tmp_path):
+    times_s, (symbols, _) = np.arange(0, 39, 1 / 8000.8), irig("irig-b", "2020-06-01T00:00:00", 40)
+    widths = np.array([IRIG[symbol][0][1] for symbol in symbols])
+    tracks = np.sin(2 * np.pi * times_s), times_s * 100 % 1 < widths[(times_s * 100).astype(int)]
+    deck.unlink()
+    os.mkfifo(deck)  # so that the card stops when the signal does
+    source = {"type": "card", "device": "tape", "station": "XX.SE", "channels": ["EHZ", "time"], "code": "irig-b"}
+    config = configured(tmp_path, simulation, source | {"year": 2020}, capture__rate_hz=8000, capture__bits=16)
+    with os.fdopen(os.open(deck, os.O_RDWR), "wb") as line:
+        run = start("run", config)
+        line.write((10_000 * np.column_stack(tracks)).astype("<i2").tobytes())
+        wait_until(lambda: metric(run, "samples_total") > 3500)
+        assert metric(run, "time_code_lock_ratio", station="XX.SE") == 1
+        run.kill()
+    [trace] = obspy.read("out/archive/2020/*/*/*/*").merge(-1)
+    truth = np.sin(2 * np.pi * (trace.times("timestamp") % 1))
+    assert (trace.data / trace.data[100:-100].max())[100:-100] == pytest.approx(truth[100:-100], abs=0.005)
