@@ -20,6 +20,11 @@ _POLL_S = 1.5  # longer than between datagrams, as every waking costs
 _MOST_AT_ONCE = 64
 
 
+def _failure(error: SeedLinkError) -> SeisdeckError:
+    cause = getattr(error.__cause__, "strerror", None)
+    return SeisdeckError(f"{error} ({cause})" if cause and cause not in str(error) else str(error))
+
+
 class SeedLinkFeed(Feed):
     """Version 4 if the server has it, and else 3. Each station resumes after its last sequence number."""
 
@@ -31,7 +36,7 @@ class SeedLinkFeed(Feed):
         try:
             self._client().ping()
         except SeedLinkError as error:
-            raise SeisdeckError(str(error)) from None
+            raise _failure(error) from None
 
     def blocks(self, stop: Event) -> Iterator[list[Block]]:
         try:
@@ -46,7 +51,7 @@ class SeedLinkFeed(Feed):
                     if stop.is_set():
                         return
         except SeedLinkError as error:
-            raise SeisdeckError(str(error)) from None
+            raise _failure(error) from None
         raise SeisdeckError("the server ended the stream")
 
     def _client(self) -> SeedLink:

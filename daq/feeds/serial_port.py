@@ -1,5 +1,6 @@
 """Digitizers on a serial line."""
 
+import errno
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -17,6 +18,12 @@ from daq.protocols.sadc import SadcParser, rate_command
 
 _POLL_S, _GATHER_S, _WRITE_S = 0.1, 0.2, 1.0
 _SILENT_S = 120.0  # a USB adapter may hang until it is opened again
+_CAUSES = {
+    errno.ENOENT: "there is no such port, or it is unplugged",
+    errno.EACCES: "this user may not open it; on Linux, join the group dialout",
+    errno.EAGAIN: "another program has it open",
+    errno.EBUSY: "another program has it open",
+}
 
 
 class SerialFeed(Feed):
@@ -37,8 +44,8 @@ class SerialFeed(Feed):
     def _opened(self) -> serial.Serial:
         try:
             return serial.Serial(self.name, self._baud, timeout=_POLL_S, write_timeout=_WRITE_S, exclusive=True)
-        except ValueError as error:
-            raise SeisdeckError(str(error)) from None
+        except (ValueError, serial.SerialException) as error:
+            raise SeisdeckError(_CAUSES.get(getattr(error, "errno", None) or 0, str(error))) from None
 
     def _bytes(self, port: serial.Serial, stop: Event) -> Iterator[bytes]:
         heard = time.monotonic()

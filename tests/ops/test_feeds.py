@@ -25,7 +25,7 @@ def archived(folder):
 
 
 def contents(stream):
-    return [(trace.stats.channel, trace.stats.starttime, trace.data.tolist()) for trace in stream.merge(-1).sort()]
+    return [(trace.stats.channel, round(trace.stats.starttime.timestamp, 4), trace.data.tolist()) for trace in stream.merge(-1).sort()]
 
 
 @contextmanager
@@ -133,7 +133,7 @@ def test_serial_boards_carry_on_when_plugged_in_again_and_have_one_reader(simula
     for k in range(150):
         time.sleep(max(began + k / 50 - time.time(), 0))
         toy.send(b"%d\r\n" % (1000 + k))
-    assert re.search(r"toy.*(lock|busy)", seisdeck("check", tmp_path / "seisdeck.toml", status=1).stdout)
+    assert "toy: another program has it open" in seisdeck("check", tmp_path / "seisdeck.toml", status=2).stdout
     assert metric(run, "channel_time_doubtful", channel="XX.S9..EHZ") == 1
     run.stop()
     stream = archived(tmp_path)

@@ -69,7 +69,7 @@ def test_check_lists_every_problem_at_once(simulation, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         settings = {"model": "lost.csv", "mqtt__port": taken.getsockname()[1], "archive__min_free_mb": 1e9}
         said = seisdeck("check", configured(tmp_path, simulation, *sources, **settings), status=2).stdout
-    for cause in ("lost.csv", "XX.NONE", "absent", "refused", "Change mqtt.port", "Make room"):
+    for cause in ("lost.csv", "XX.NONE", "no such port", "refused", "Change mqtt.port", "Make room"):
         assert cause in " ".join(said.split())
 
 
@@ -104,7 +104,7 @@ def test_digitize_serves_its_tapes_metrics(simulation, start, systemd, tmp_path)
     config = written(tmp_path / "night.toml", "metrics.port = 0")
     job = start("digitize", "--tapes", simulation / "tapes.csv", "--out", tmp_path / "out", "--config", config)
     wait_until(lambda: metric(job, "tape_speed_ratio") and metric(job, "time_code_lock_ratio"))
-    assert systemd() == ["READY=1"]
+    assert systemd()[:2] == ["READY=1", "STATUS=tape 1 of 9: tapes/S8.flac"]
 
 
 def test_the_watchdog_is_fed_only_while_every_stage_makes_progress(systemd, monkeypatch):
