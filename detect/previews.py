@@ -31,8 +31,7 @@ _REST_PER_ONSET_S, _LONGEST_REST_S = 0.02, 10.0
 _KEPT_SLOTS = 4
 _GROWTH = 1.35  # of a channel's short-term average, over the greatest of its last few
 _GROWTH_WITHIN_S = 2.0
-_SURE_P = 0.6
-_FIRST_STATIONS = 10
+_WAVE_S, _NEW_SHARE = 6.0, 0.3  # it is news if this share of the last seconds' P onsets has not been given
 
 
 @dataclass(slots=True)
@@ -60,7 +59,6 @@ class _Given:
     """A slot's last preview."""
 
     likely: set[tuple[str, int, bool]]
-    front: tuple[int, int]
     rests_until_ns: int
 
 
@@ -163,16 +161,16 @@ class Previewer:
         later = [onset for onset in onsets if onset.time_ns >= owns_from_ns and onset.probability >= _LIKELY]
         likely, sites = self._likely(later), {onset.site for onset in later}
         worth = len(sites) >= self._min_stations and any(onset.time_ns < owns_to_ns for onset in later)
-        given, front = self._given.get(slot), _front(later, owns_to_ns, self._slot_ns // 2)
+        given = self._given.get(slot)
         if not worth or (given and likely == given.likely):
             del self._changed[slot]
             return None
-        if given and self._is_resting(slot) and (front == given.front or front[1] < self._min_stations):
+        if given and self._is_resting(slot) and not self._is_news(likely, given, owns_to_ns):
             return None
         rest_s = min(_REST_PER_ONSET_S * len(onsets), _LONGEST_REST_S) * self.settings.picker.time_scale
         now_ns = max((end for _, end in self._stations[self._changed.pop(slot)].working), default=-FOREVER_NS)
         self._given = {k: given for k, given in self._given.items() if abs(k - slot) < _KEPT_SLOTS}
-        self._given[slot] = _Given(likely, front, now_ns + nanoseconds(rest_s))
+        self._given[slot] = _Given(likely, now_ns + nanoseconds(rest_s))
         states = [state for site in sorted(self._stations) if (state := self._state(site, start_ns, end_ns))]
         return Detection(
             f"{time_label(owns_to_ns - 1_000_000)}p",  # by its end, so that it is withdrawn when all of it is final
@@ -188,6 +186,16 @@ class Previewer:
             tuple(sorted(onsets, key=lambda onset: (onset.time_ns, onset.site))),
         )
 
+    def _is_news(self, likely: set[tuple[str, int, bool]], given: _Given, owns_to_ns: int) -> bool:
+        """Whether a P wave has just begun to cross the array. A pick may move a little each time that it is read."""
+        steps = round(_WAVE_S / _SAME_S)
+        newest = max((step for _, step, is_p in likely if is_p), default=0)
+        now, before = (
+            {site for site, step, is_p in each if is_p and step > newest - steps} for each in (likely, given.likely)
+        )
+        many = len(now) >= self._min_stations and len(now - before) >= _NEW_SHARE * len(now)
+        return many and (newest - steps) * self._same_ns < owns_to_ns
+
     def _state(self, site: str, start_ns: int, end_ns: int) -> StationState | None:
         """A station's silence counts only as far as it has been looked at."""
         station = self._stations[site]
@@ -198,18 +206,3 @@ class Previewer:
         spans = ((max(first, start_ns), min(last, seen_ns)) for first, last in station.working)
         working = tuple((first, last) for first, last in spans if first < last)
         return StationState(site, working, station.noise) if working else None
-
-
-def _front(onsets: Iterable[Onset], before_ns: int, crossing_ns: int) -> tuple[int, int]:
-    """How many P waves have begun before a time, and how many stations the last has reached, in ever coarser steps.
-
-    A new wave begins when a station has its second P.
-    """
-    count, start_ns, sites = 0, -FOREVER_NS, set[str]()
-    for time_ns, site in sorted((o.time_ns, o.site) for o in onsets if o.p_probability >= _SURE_P):
-        if site in sites or time_ns > start_ns + crossing_ns:
-            if time_ns >= before_ns:
-                break
-            count, start_ns, sites = count + 1, time_ns, set()
-        sites.add(site)
-    return count, len(sites) if len(sites) <= _FIRST_STATIONS else _FIRST_STATIONS + len(sites).bit_length() // 2

@@ -25,7 +25,10 @@ def archived(folder):
 
 
 def contents(stream):
-    return [(trace.stats.channel, round(trace.stats.starttime.timestamp, 4), trace.data.tolist()) for trace in stream.merge(-1).sort()]
+    return [
+        (trace.stats.channel, round(trace.stats.starttime.timestamp, 4), trace.data.tolist())
+        for trace in stream.merge(-1).sort()
+    ]
 
 
 @contextmanager
