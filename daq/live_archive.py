@@ -62,16 +62,16 @@ class _DayFile:
         return [b for chunk in chunks for b in chunk.load(True) if b.start_ns < end_ns and b.end_ns > start_ns]
 
     def append(self, block: Block) -> None:
-        tail, self._tail, self._indexed = self._tail, None, False  # after a failure the file is measured afresh
-        if tail and _joins(tail[1], block):
-            offset, block = tail[0], tail[1].holding(np.concatenate([tail[1].samples, block.samples]))
-        else:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            offset = self.path.stat().st_size // RECORD_BYTES * RECORD_BYTES if self.path.exists() else 0
-        records = list(mseed.pack(block, RECORD_BYTES))
-        data, file = b"".join(records), os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666)
+        tail, self._tail, self._indexed = self._tail, None, False
+        file = self._opened()
         try:
-            done = 0
+            offset = os.lseek(file, 0, os.SEEK_END) // RECORD_BYTES * RECORD_BYTES
+            if tail and offset != tail[0] + RECORD_BYTES:  # someone has moved or changed the file
+                self._chunks.clear()
+            elif tail and _joins(tail[1], block):
+                offset, block = tail[0], tail[1].holding(np.concatenate([tail[1].samples, block.samples]))
+            records = list(mseed.pack(block, RECORD_BYTES))
+            data, done = b"".join(records), 0
             while done < len(data):
                 done += os.pwrite(file, data[done:], offset + done)
         finally:
@@ -80,10 +80,20 @@ class _DayFile:
         self._tail = offset + len(data) - RECORD_BYTES, last
         self.ends_ns[block.stream] = max(block.end_ns, self.ends_ns.get(block.stream, _EARLIEST_NS))
 
+    def _opened(self) -> int:
+        try:
+            return os.open(self.path, os.O_WRONLY)
+        except FileNotFoundError:
+            self._chunks.clear()
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            return os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666)
+
     def _index(self) -> list[Chunk]:
-        if not self._indexed:
+        if not self.path.exists():
+            self._chunks.clear()
+        elif not self._indexed:
             offset = self._chunks.pop().offset if self._chunks else 0
-            self._chunks += scan_mseed(self.path, lambda problem: None, offset) if self.path.exists() else []
+            self._chunks += scan_mseed(self.path, lambda problem: None, offset)
             self._indexed = True
         return self._chunks
 
@@ -94,6 +104,7 @@ class LiveArchive:
     def __init__(self, root: Path) -> None:
         self.root = root
         self._files: dict[Channel, dict[int, _DayFile]] = defaultdict(dict)  # by day, the last used last
+        self._last_ns: dict[Stream, int] = {}  # where the last block written ended
         self._lock = RLock()
 
     def unseen(self, block: Block) -> tuple[list[Block], Window | None]:
@@ -110,11 +121,17 @@ class LiveArchive:
             for day in _days(block):
                 for stored in self._file(block.channel, day).touching(block.start_ns, block.end_ns):
                     parts = [rest for part in parts for rest in _without(part, stored)]
+            # A block with a wrong time may lie ahead, and must not hide the gaps until then.
+            last_ns, half_ns = self._last_ns.get(block.stream, _LATEST_NS), round(0.5e9 / block.rate_hz)
+            skipped = parts and 0 < block.start_ns - last_ns - half_ns < DAY_NS
+            if skipped and not self.read([block.stream], last_ns + half_ns, block.start_ns - half_ns):
+                return parts, Window(last_ns, block.start_ns)
             return parts, None
 
     def write(self, block: Block) -> None:
         days = _days(block)
         with self._lock:
+            self._last_ns[block.stream] = block.end_ns
             for day in days:
                 if len(part := block.between(day * DAY_NS, (day + 1) * DAY_NS) if len(days) > 1 else block):
                     self._file(block.channel, day).append(part)

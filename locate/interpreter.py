@@ -69,7 +69,10 @@ class Interpreter:
     def _sized(self, event: Event, detection: Detection) -> Event:
         """A preview's coda may only just have begun, and a lower bound from that would mislead."""
         sized = with_magnitude(event, self.locator.stations, self.magnitude)
-        return sized if detection.final or "magnitude_lower_bound" not in sized.flags else event
+        if detection.final:
+            return sized
+        early = event if "magnitude_lower_bound" in sized.flags else sized
+        return replace(early, flags=(*early.flags, "provisional"))
 
     def _rejoined(self, groups: list[Group]) -> list[Group]:
         sources = rejoined([group.picks for group in groups], self.locator)

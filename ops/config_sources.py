@@ -1,5 +1,6 @@
 """The `[[source]]` tables of a configuration: where live samples come from."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -30,6 +31,12 @@ def _code(code: str) -> str:
     return code
 
 
+def _host(name: str) -> str:
+    cure = "Give only the host's name or address here, and the port as port"
+    _require(re.fullmatch(r"[\w.-]+|[0-9a-fA-F]*:[0-9a-fA-F]*:[0-9a-fA-F:]*", name), cure)
+    return name
+
+
 def _track(name: str) -> str:
     return name if name in (TIME_TRACK, UNUSED_TRACK) else _code(name)
 
@@ -48,7 +55,7 @@ _Baud = Annotated[int, Field(ge=50, le=12_000_000)]
 _Rate = Annotated[float, Field(ge=0.5, le=10_000)]
 
 
-class _OneStation(Section):
+class OneStation(Section):
     station: _Site
     location: Annotated[str, Field(pattern=r"^[A-Za-z0-9]{0,2}$")] = ""
 
@@ -57,7 +64,7 @@ class _OneStation(Section):
         return Channel(network, station, self.location, code)
 
 
-class Clockless(_OneStation):
+class Clockless(OneStation):
     """It is timed by the code on its `time` track if it has one, and else by the host's clock."""
 
     channels: Annotated[list[Annotated[str, AfterValidator(_track)]], AfterValidator(_distinct)] = ["EHZ"]
@@ -72,14 +79,14 @@ class Clockless(_OneStation):
         return self
 
 
-class Gcf(_OneStation):
+class Gcf(OneStation):
     type: Literal["gcf"]
     port: _Text
     baud: _Baud = 38_400
     channels: dict[Annotated[str, Field(pattern=r"^[A-Z0-9]{2}$")], _Code] = {}
 
 
-class Sadc(_OneStation):
+class Sadc(OneStation):
     type: Literal["sadc"]
     port: _Text
     baud: _Baud = 38_400
@@ -113,13 +120,13 @@ class SoundCard(Clockless):
 
 class SeedLink(Section):
     type: Literal["seedlink"]
-    host: Annotated[str, Field(pattern=r"^([\w.-]+|[0-9a-fA-F]*:[0-9a-fA-F]*:[0-9a-fA-F:]*)$")]
+    host: Annotated[str, AfterValidator(_host)]
     port: _Port = 18_000
     stations: list[_Site] = []
     select: Annotated[str, Field(pattern=r"^[\w?*!. -]*$")] = ""
 
 
-class Shake(_OneStation):
+class Shake(OneStation):
     type: Literal["shake"]
     host: _Text = "127.0.0.1"
     port: _Port = 8888

@@ -17,6 +17,7 @@ class Feed(ABC):
         self.positions: Positions = {}
         self.skipped_bytes = 0
         self.code_locked: bool | None = None
+        self.warning = ""  # the latest thing that its user should know
 
     @abstractmethod
     def blocks(self, stop: Event) -> Iterator[list[Block]]:

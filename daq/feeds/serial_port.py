@@ -63,6 +63,7 @@ class GcfFeed(SerialFeed):
     def __init__(self, port: str, baud: int, station: Channel, codes: Mapping[str, str]) -> None:
         super().__init__(port, baud, station.site)
         self._station, self._codes = station, codes
+        self._renamed: set[str] = set()
 
     def _parsed(self, pieces: Iterator[bytes], send: Callable[[bytes], object]) -> Iterator[list[Block]]:
         parser, skipped = GcfParser(), self.skipped_bytes
@@ -77,7 +78,16 @@ class GcfFeed(SerialFeed):
         ending = block.stream[-2:].rjust(2, "0")
         band = next(letter for least_hz, letter in _BANDS if block.rate_hz >= least_hz)
         usual = f"{band}H{ending[0]}" if ending[0] in "ZNE" else f"{band}E{ending[ending[0] == 'M']}"
-        return self._station._replace(code=self._codes.get(ending, usual))
+        code = self._codes.get(ending, usual)
+        if (key := f"{code} {block.stream}") not in self.positions:  # kept there, so that a restart names them alike
+            self.positions[key] = sum(other.startswith(code) for other in self.positions)
+        if not (number := self.positions[key]):
+            return self._station._replace(code=code)
+        channel = self._station._replace(code=code, location=f"G{number}")
+        if block.stream not in self._renamed:
+            self._renamed.add(block.stream)
+            self.warning = f"stream {block.stream} would share {code} with another, so it is archived as {channel}"
+        return channel
 
 
 _BANDS = (1000, "F"), (250, "C"), (80, "H"), (10, "B"), (1.1, "M"), (0, "L")
@@ -117,6 +127,8 @@ class LineFeed(SerialFeed):
                 yield retimer.feed(parser.feed(data), time.time_ns())
                 self.skipped_bytes = skipped + parser.skipped_bytes
                 self.code_locked = retimer.code.locked if retimer.code else None
+                if parser.is_lost:
+                    self.warning = f"its lines do not hold {self._tracks} number(s) each; check channels and baud"
         except (OSError, SeisdeckError):
             yield retimer.flush()
             raise

@@ -6,17 +6,22 @@ import numpy as np
 
 from daq.arrays import Floats
 
-_LONGEST_LINE = 512
+_LONGEST_LINE, _MOST_REPEATS = 512, 5
 _NUMBER = re.compile(rb"[-+]?\d{1,10}(\.\d{0,12})?")
 
 
 class LineParser:
-    """The first line may be cut, and is skipped. A garbled one repeats the last, as it still stands for an instant."""
+    """The first line may be cut, and is skipped. A few garbled ones repeat the last, as they stand for instants."""
 
     def __init__(self, channels: int) -> None:
         self.skipped_bytes = 0
         self._channels, self._buffer, self._cut = channels, b"", True
         self._last: list[float] = []
+        self._garbled_lines = 0  # in a row
+
+    @property
+    def is_lost(self) -> bool:
+        return self._garbled_lines > _MOST_REPEATS
 
     @property
     def held_bytes(self) -> int:
@@ -29,11 +34,11 @@ class LineParser:
         for line in lines:
             words = re.split(rb"[\s,;]+", line.strip(b" \t,;"))
             if not self._cut and len(words) == self._channels and all(map(_NUMBER.fullmatch, words)):
-                self._last = list(map(float, words))
+                self._last, self._garbled_lines = list(map(float, words)), 0
                 rows.append(self._last)
             elif line:
-                garbled += len(line)
-                rows += [self._last] if self._last else []
+                garbled, self._garbled_lines = garbled + len(line), self._garbled_lines + 1
+                rows += [self._last] if self._last and not self.is_lost else []
             self._cut = False
         if len(self._buffer) > _LONGEST_LINE:
             garbled, self._buffer, self._cut = garbled + len(self._buffer), b"", True

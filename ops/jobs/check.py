@@ -4,7 +4,7 @@ import asyncio
 import os
 import socket
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from ops.bus.mqtt import try_broker
 from ops.config import EMBEDDED, Config
 from ops.folder import ResultFolder
 from ops.jobs.process import interpreter_for
-from ops.live.feeds import feeds_of
+from ops.live.feeds import check_together, feed_of
 from ops.live.serving import with_broker
 from ops.live.state import LiveState
 from ops.live.upkeep import LOW_DISK_MB
@@ -44,8 +44,13 @@ def check(config: Config) -> Iterator[Finding]:
         sensors_of(table)
         return f"{len(table)} in {table.path}"
 
+    def source(known: StationTable, number: int) -> str:
+        feeds.append(feed_of(config.source[number], config, known))
+        feeds[-1].check()
+        return f"can be opened, for {listing(feeds[-1].sites, 5)}"
+
     def sources(known: StationTable) -> str:
-        feeds.extend(feeds_of(config, known))
+        check_together(feeds, config, known)
         sites = sorted({site for feed in feeds for site in feed.sites})
         if unknown := [site for site in sites if not known.find(site)]:
             raise InputError(known.lacks(unknown), "It would be archived, but not used.")
@@ -57,11 +62,13 @@ def check(config: Config) -> Iterator[Finding]:
         yield _tried("model", partial(_model, config, table))
     if table:
         yield _tried("settings", partial(_settings, config, table))
-        if config.source:
+        for number in range(len(config.source)):
+            made, finding = len(feeds), _tried(f"source {number + 1}", partial(source, table, number))
+            yield replace(finding, subject=feeds[-1].name) if len(feeds) > made else finding
+        if feeds:
             yield _tried("sources", partial(sources, table))
-        else:
+        elif not config.source:
             yield Finding("sources", "none, so this serves `seisdeck locator` but not `seisdeck run`")
-    yield from (_tried(feed.name, partial(_source, feed)) for feed in feeds)
     yield _tried("broker", partial(_broker, config))
     if config.metrics.port is not None:
         yield _tried("metrics", partial(_free, config.metrics.host, config.metrics.port, "metrics.port"))
@@ -85,11 +92,6 @@ def _model(config: Config, table: StationTable | None) -> str:
 def _settings(config: Config, table: StationTable) -> str:
     load_picker(config.detector_settings(100, len(table), list(table)).picker.plugin)
     return "they agree with each other"
-
-
-def _source(feed: Feed) -> str:
-    feed.check()
-    return f"can be opened, for {listing(feed.sites, 5)}"
 
 
 def _broker(config: Config) -> str:

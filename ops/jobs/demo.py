@@ -23,6 +23,7 @@ from ops.jobs.init import sample_scene
 from ops.jobs.process import process
 from ops.jobs.records import record_path
 from ops.jobs.run import run
+from ops.live.state import LiveState
 from ops.metrics import Metrics
 from ops.report.map import draw_map
 from ops.report.record import draw_record
@@ -93,7 +94,8 @@ def live_demo(out: Path, speed: float, metrics: Metrics) -> str:
     metrics.watch_disk(out)
     run(Config(name="demo", out=out, source=[source], mqtt=Mqtt(port=0)).model_copy(update=tables), metrics)
     with folder.catalog(read_only=True) as catalog:
-        return _comparison(list(catalog.events()), scene.quakes)
+        played_ns = min(LiveState.read(folder.live_state).positions[str(source.files.resolve())].values(), default=0)
+        return _comparison(list(catalog.events()), [quake for quake in scene.quakes if quake.time_ns < played_ns])
 
 
 def _comparison(events: Sequence[Event], quakes: Sequence[Quake]) -> str:

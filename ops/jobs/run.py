@@ -53,7 +53,7 @@ def run(config: Config, metrics: Metrics) -> None:
             with live.acquisition.receiving():
                 asyncio.run(live.serve(feeds, catalog, outbox, metrics, stop))
         finally:
-            folder.write_detections(catalog)
+            live.write_detections(catalog)
             if interpreter:
                 live.write_events(catalog)
 
@@ -74,9 +74,8 @@ class _Run:
         expected = setup.sites if setup else tuple(sorted({site for feed in feeds for site in feed.sites}))
         interpreter = self._interpreter
         local = (interpreter, catalog) if interpreter else None
-        names = catalog.first_picks_ns() if interpreter else ()
-        self._unrecorded = {name for name in names if not record_path(self._folder, name).exists()}
-        detections = keep_written(self._folder, self._folder.write_detections, self._stepped)
+        self._unrecorded = self._without_records(catalog)
+        detections = keep_written(self._folder, self.write_detections, self._stepped)
         async with (
             running(keep_beating(), detections),
             publishing(self._config, outbox, metrics, local, partial(self._attend, expected)) as publisher,
@@ -86,6 +85,18 @@ class _Run:
 
     def write_events(self, catalog: Catalog) -> None:
         self._folder.write_events(catalog)
+        self._write_records(catalog)
+
+    def write_detections(self, catalog: Catalog) -> None:
+        self._folder.write_detections(catalog)
+        if not self._interpreter:  # a locator that shares the folder has no waveforms
+            self._unrecorded = self._without_records(catalog)
+            self._write_records(catalog)
+
+    def _without_records(self, catalog: Catalog) -> set[str]:
+        return {name for name in catalog.first_picks_ns() if not record_path(self._folder, name).exists()}
+
+    def _write_records(self, catalog: Catalog) -> None:
         setup = self.acquisition.intake.setup
         for name in list(self._unrecorded):
             self._unrecorded.discard(name)

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from threading import Event, Thread
@@ -29,17 +30,30 @@ _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 30.0
 def feeds_of(config: Config, table: StationTable) -> list[Feed]:
     if not config.source:
         raise InputError("the configuration has no [[source]]", "`seisdeck init DIR` writes one with examples.")
-    feeds = [_feed(source, config, table) for source in config.source]
+    feeds = [feed_of(source, config, table) for source in config.source]
+    check_together(feeds, config, table)
+    return feeds
+
+
+def check_together(feeds: Sequence[Feed], config: Config, table: StationTable) -> None:
+    named = Counter(
+        f"{source.station}.{source.location}.{code}"
+        for source in config.source
+        if isinstance(source, sources.OneStation)
+        for code in (source.channels if isinstance(source, sources.Sadc | sources.Clockless) else [f"({source.type})"])
+        if code not in (sources.TIME_TRACK, sources.UNUSED_TRACK)
+    )
+    if twice := [name for name, count in named.items() if count > 1]:
+        raise InputError(f"two sources give {twice[0]}", "Give one of them another station or location.")
     for number, feed in enumerate(feeds):
         if any(feed.name == other.name for other in feeds[:number]):
             raise InputError(f"two sources read {feed.name}", "Make them one.")
     sites = sorted({site for feed in feeds for site in feed.sites})
     if not any(map(table.find, sites)):
         raise InputError(f"the sources' {table.lacks(sites)}", "Make the codes agree.")
-    return feeds
 
 
-def _feed(source: sources.Source, config: Config, table: StationTable) -> Feed:
+def feed_of(source: sources.Source, config: Config, table: StationTable) -> Feed:
     match source:
         case sources.Gcf():
             return GcfFeed(source.port, source.baud, source.channel(), source.channels)
@@ -89,12 +103,15 @@ class FeedThread(Thread):
         self._take, self._ending = take, stop
 
     def run(self) -> None:
-        retry_s, told = _FIRST_RETRY_S, ""
+        retry_s, told, warned = _FIRST_RETRY_S, "", ""
         while not self._ending.is_set():
             began = time.monotonic()
             try:
                 for blocks in self.feed.blocks(self._ending):
                     self._take(blocks)
+                    if self.feed.warning != warned:
+                        warned = self.feed.warning
+                        log.warning("%s: %s.", self.feed.name, warned)
                     if blocks and not self.up:
                         self.up, told = True, ""
                         log.info("%s: receiving", self.feed.name)

@@ -13,7 +13,7 @@ from daq.errors import SeisdeckError
 from daq.feeds.feed import Feed
 from daq.live_archive import LiveArchive, can_store
 from daq.stations import StationTable
-from daq.times import SECOND_NS, Window, format_time
+from daq.times import FOREVER_NS, SECOND_NS, Window, format_time
 from ops.config import Config
 from ops.folder import ResultFolder
 from ops.health import HEALTH
@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 MOST_STREAMS = 5000
 _WAITING_BLOCKS = 4000  # for previews, which may miss some: the archive has them all
 _REPEAT_WARNING_S = 60.0
+_BREAKS = 8
 
 
 @dataclass(slots=True)
@@ -35,7 +36,9 @@ class Tally:
     samples: int = 0
     gaps: int = 0
     gap_s: float = 0.0
+    start_ns: int = FOREVER_NS  # of the last block
     end_ns: int = 0
+    breaks: int = 0  # blocks in a row that have not followed on
     heard: float = 0.0  # on the monotonic clock
     doubtful: bool = False
 
@@ -104,8 +107,11 @@ class Intake:
         if new:
             self._add(stream)
         tally = self.tallies.get(channel) or self._opened(channel)
-        tally.end_ns, tally.heard, tally.doubtful = block.end_ns, time.monotonic(), block.doubtful_time
         parts, gap = self._archive.unseen(block)
+        if parts == [block] and tally.start_ns != FOREVER_NS:
+            self._check_rate(block, tally)
+        tally.start_ns, tally.end_ns = block.start_ns, block.end_ns
+        tally.heard, tally.doubtful = time.monotonic(), block.doubtful_time
         if gap:
             self._report(channel, gap, tally)
         used = self.setup if self.setup and stream in self.setup.streams else None
@@ -117,6 +123,19 @@ class Intake:
             self._metrics.samples.inc(len(part))
         self.fresh += parts if used else ()
         self._metrics.drop("samples", "more were repeats", len(block) - sum(map(len, parts)))
+
+    def _check_rate(self, block: Block, tally: Tally) -> None:
+        early = block.position(tally.end_ns)
+        tally.breaks = tally.breaks + 1 if abs(early) > 0.5 else 0
+        if early > 0.5 and block.end_ns > tally.start_ns:
+            self._metrics.drop("samples", "overlaps, which are kept")
+        if tally.breaks >= _BREAKS and block.start_ns > tally.start_ns and early < 0:
+            rate_hz = block.rate_hz * (tally.end_ns - tally.start_ns) / (block.start_ns - tally.start_ns)
+            cause = f"{block.channel} seems to come at {rate_hz:.3g} Hz, and not at {block.rate_hz:g}"
+            self._warn(f"rate {block.channel.site}", f"{cause}. Check its source's rate_hz")
+        elif early > 1.5 and block.end_ns > tally.start_ns:
+            cause = f"{block.channel} has other samples for {format_time(block.start_ns)} already, and both are kept"
+            self._warn(f"overlap {block.channel.site}", f"{cause}. Its clock has stepped back, or its rate_hz is wrong")
 
     def _add(self, stream: Stream) -> None:
         self.setup = setup_for(self._config, self._table, {*self._streams, stream})

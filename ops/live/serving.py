@@ -74,7 +74,8 @@ def tell(news: Standing) -> None:
     if not (event := news.event):
         log.info("event %s withdrawn", news.id)
     elif news.final or news.revision == 1:
-        size = "" if event.magnitude is None else f", {event.magnitude_type} {event.magnitude:.1f}"
+        over = "over " * ("magnitude_lower_bound" in event.flags)
+        size = "" if event.magnitude is None else f", {event.magnitude_type} {over}{event.magnitude:.1f}"
         place = f"{event.latitude:.3f} {event.longitude:.3f}, {event.depth_km:.1f} km deep"
         when, picks = format_time(event.time_ns)[:22], len(event.used_arrivals)
         log.info("event %s %-11s %s at %s%s, %d picks", news.id, news.state, when, place, size, picks)

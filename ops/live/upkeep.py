@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 from daq.disk import free_bytes
 from daq.errors import listing
@@ -13,6 +14,7 @@ from ops.health import HEALTH
 
 log = logging.getLogger(__name__)
 LOW_DISK_MB = 200.0
+_LONG_PAST_DAYS = 100
 _FAR_OFF_NS = 3600 * SECOND_NS
 
 
@@ -49,15 +51,25 @@ class Roll:
         self._astray = astray
 
 
+def _age_ns(day: int, paths: Sequence[Path], now_ns: int, keep_days: float) -> int:
+    """A day that is long past may be from a clock that has lost the date, and is as old as its files."""
+    age_ns = now_ns - (day + 1) * DAY_NS
+    if age_ns < (keep_days + _LONG_PAST_DAYS) * DAY_NS:
+        return age_ns
+    return min(age_ns, time.time_ns() - max(path.stat().st_mtime_ns for path in paths))
+
+
 def trim(archive: LiveArchive, limits: Archive, now_ns: int, needed: Sequence[Window]) -> None:
     """Remove the oldest days that are past their time, or that leave too little room, unless they are `needed`."""
 
     def is_short(least_mb: float | None) -> bool:
         return least_mb is not None and free_bytes(archive.root) < least_mb * 1e6
 
-    for day, paths in sorted(archive.days().items()) if limits.keep_days or is_short(limits.min_free_mb) else ():
+    days = archive.days() if limits.keep_days or is_short(limits.min_free_mb) else {}
+    ages_ns = {day: _age_ns(day, paths, now_ns, limits.keep_days or 0) for day, paths in days.items()}
+    for day, paths in sorted(days.items(), key=lambda item: -ages_ns[item[0]]):
         span = Window(day * DAY_NS, (day + 1) * DAY_NS)
-        old = limits.keep_days is not None and span.end_ns <= now_ns - limits.keep_days * DAY_NS
+        old = limits.keep_days is not None and ages_ns[day] >= limits.keep_days * DAY_NS
         if (old or is_short(limits.min_free_mb)) and not any(map(span.within, needed)):
             archive.remove(day, paths)
             why = "archive.keep_days" if old else "archive.min_free_mb"

@@ -58,6 +58,21 @@ def test_half_a_record_from_a_full_disk_is_written_over(tmp_path):
     assert stored(tmp_path).merge()[0].data.tolist() == SAMPLES[:2000].tolist()
 
 
+def test_a_file_that_is_taken_away_is_begun_afresh(tmp_path):
+    archive = LiveArchive(tmp_path / "archive")
+    add(archive, block(SAMPLES[:1000]))
+    (tmp_path / "archive").rename(tmp_path / "moved")
+    add(archive, block(SAMPLES[1000:2000], start_s=10))
+    assert stored(tmp_path / "archive")[0].data.tolist() == SAMPLES[1000:2000].tolist()
+    assert [len(each) for each in archive.read([WHOLE.stream], T0, T0 + DAY_NS)] == [1000]
+
+
+def test_a_block_from_the_future_hides_no_gap(tmp_path):
+    archive = LiveArchive(tmp_path)
+    gaps = [add(archive, block(SAMPLES[:100], start_s)) for start_s in (0, 3600, 1, 2, 13)]
+    assert gaps[2:] == [None, None, (T0 + 3 * SECOND_NS, T0 + 13 * SECOND_NS)]
+
+
 @pytest.mark.parametrize(
     "odd", [{"station": "../x"}, {"station": ""}, {"code": "H/Z"}, {"start_s": 200 * 365 * 86_400}]
 )

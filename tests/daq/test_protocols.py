@@ -91,6 +91,12 @@ def test_a_cut_first_line_is_skipped_and_a_garbled_one_keeps_its_instant(size):
     assert np.array(rows).tolist() == [[2048, -7], [2048, -7], [2050, 1.5]]
 
 
+def test_lines_that_stay_garbled_are_not_made_up():
+    parser = LineParser(1)
+    assert parser.feed(b"\n7\n" + b"1,2\n" * 100).ravel().tolist() == [7] * 6
+    assert parser.is_lost
+
+
 def rubbish(good):
     """Random bytes among broken pieces of the real thing."""
     pieces = st.builds(lambda a, b: good[a : a + b], st.integers(0, len(good)), st.integers(1, 400))

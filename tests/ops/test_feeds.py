@@ -13,9 +13,9 @@ import pytest
 
 from daq.feeds.network import SeedLinkFeed
 from daq.stitching import joined
-from tests.daq.digitizers import SerialLine, sadc_second
+from tests.daq.digitizers import SerialLine, gcf_block, gcf_frame, sadc_second
 from tests.ops.live import configured, metric
-from tests.support import free_port, seisdeck, wait_until, written
+from tests.support import free_port, refusal, seisdeck, wait_until, written
 
 SECOND = 1_600_000_000
 
@@ -146,3 +146,31 @@ def test_serial_boards_carry_on_when_plugged_in_again_and_have_one_reader(simula
     [trace] = stream.select(station="S9").merge(1, "interpolate")
     assert len(trace) > 130
     assert trace.data[70] == pytest.approx(1000 + 50 * (trace.stats.starttime.timestamp + 70 / 50 - began), abs=8)
+
+
+def test_streams_that_would_be_misread_are_kept_apart_or_named(simulation, start, tmp_path):
+    guralp, board, port = SerialLine(tmp_path / "guralp"), SerialLine(tmp_path / "board"), free_port()
+    sources = [
+        {"type": "gcf", "port": guralp.path, "station": "XX.S8"},
+        {"type": "sadc", "port": board.path, "station": "XX.S9"},
+        {"type": "shake", "port": port, "station": "XX.SE"},
+    ]
+    twice = configured(tmp_path, simulation, *sources, sources[2] | {"port": free_port()})
+    assert "two sources give XX.SE" in refusal("run", twice)
+    run = start("run", configured(tmp_path, simulation, *sources))
+    wait_until(board.replies)
+    run.said("publishing")
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        for k in range(10):
+            for name, level in (("TESTZ2", 2), ("TESTZ3", 3)):
+                guralp.send(gcf_frame(gcf_block(name, SECOND + k, [level] * 100), 2 * k + level))
+            board.send(sadc_second(SECOND + k, np.full((200, 1), k)))
+            sender.sendto(b"{'SHZ', %d%s}" % (SECOND + k, b", 1" * 50), ("127.0.0.1", port))
+            time.sleep(0.03)
+    for warning in ("TESTZ3 would share HHZ", "S9..EHZ has other samples", "SHZ seems to come at 50 Hz"):
+        run.said(warning)
+    run.stop()
+    assert {(t.id, *set(t.data)) for t in archived(tmp_path).select(station="S8")} == {
+        ("XX.S8..HHZ", 2),
+        ("XX.S8.G1.HHZ", 3),
+    }

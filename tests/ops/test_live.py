@@ -48,6 +48,7 @@ def test_iceland_through_serial_gcf_ends_as_process_does_and_keeps_its_ids(data,
         row["event_id"]: (True, row["time"]) for row in catalog
     }
     assert any(not stories[name][0]["final"] for name in last)
+    assert all(m["final"] != ("provisional" in m["event"]["flags"]) for _, m, _ in heard if m["event"])
     assert {path.stem for path in (tmp_path / "out/events").iterdir()} == set(last)
 
 
@@ -123,7 +124,8 @@ def test_nothing_is_lost_or_doubled_when_each_process_is_killed(
     for name in ("catalog.sqlite", "outbox.sqlite"):
         with closing(sqlite3.connect(out / name)) as database:
             assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-    assert check_equals_process(out, out / "archive", simulation)
+    catalog = check_equals_process(out, out / "archive", simulation)
+    assert {path.stem for path in out.glob("events/*")} >= {row["event_id"] for row in catalog} != set()
     reported = {(row["channel"], parse_time(row["start"]), parse_time(row["end"])) for row in rows(out / "gaps.csv")}
     found = set()
     for path in out.glob("archive/*/*/*/*/*"):

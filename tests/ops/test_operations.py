@@ -54,6 +54,7 @@ def test_what_init_writes_passes_check_and_runs_to_a_catalogue(tmp_path):
     written(config, re.sub(r"\nport = \d+", "\nport = 0", config.read_text()).replace("speed = 5", "speed = 0"))
     seisdeck("check", config)
     seisdeck("run", config)
+    assert "played to its end already" in seisdeck("run", config).stderr
     assert len(rows(tmp_path / "new/result/catalog.csv")) == len(rows(tmp_path / "new/simulated/truth.csv"))
 
 
@@ -63,13 +64,14 @@ def test_the_live_demo_locates_its_earthquakes(tmp_path):
 
 def test_check_lists_every_problem_at_once(simulation, tmp_path):
     sources = (
+        {"type": "replay", "files": "nowhere"},
         {"type": "gcf", "port": tmp_path / "absent", "station": "XX.S8"},
         {"type": "seedlink", "host": "127.0.0.1", "port": free_port(), "stations": ["XX.NONE"]},
     )
     with socket.create_server(("127.0.0.1", 0)) as taken:
         settings = {"model": "lost.csv", "mqtt__port": taken.getsockname()[1], "archive__min_free_mb": 1e9}
         said = seisdeck("check", configured(tmp_path, simulation, *sources, **settings), status=2).stdout
-    for cause in ("lost.csv", "XX.NONE", "no such port", "refused", "Change mqtt.port", "Make room"):
+    for cause in ("lost.csv", "nowhere", "XX.NONE", "no such port", "refused", "Change mqtt.port", "Make room"):
         assert cause in " ".join(said.split())
 
 
@@ -144,3 +146,10 @@ def test_the_oldest_days_go_but_none_that_is_still_needed(tmp_path, monkeypatch,
     trim(archive, limits, T0 + 4 * DAY_NS + 1, [Window(T0 + 4 * DAY_NS - 1, T0 + 4 * DAY_NS + 1)])
     assert sorted(archive.days()) == [T0 // DAY_NS + day for day in range(5 - left, 5)]
     assert ("disk" in HEALTH.problems) == full
+
+
+def test_what_a_clock_has_just_dated_twenty_years_back_is_kept(tmp_path):
+    archive = LiveArchive(tmp_path)
+    archive.write(block([1, 2, 3], start_s=-1024 * 7 * 86_400))
+    trim(archive, Archive(keep_days=90), T0, [])
+    assert len(archive.days()) == 1
