@@ -1,5 +1,6 @@
 """Writing an SDS archive: `YEAR/NET/STA/CHAN.D/NET.STA.LOC.CHAN.D.YEAR.DAY`, in miniSEED."""
 
+import os
 import shutil
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -33,6 +34,10 @@ def day_file(channel: Channel, day: int) -> Path:
     return Path(f"{date:%Y}", channel.network, channel.station, f"{channel.code}.D", f"{channel}.D.{date:%Y.%j}")
 
 
+def staging_of(root: Path) -> Path:
+    return root.with_name(f".{root.name}-staging")
+
+
 class ArchiveWriter:
     """Gathers blocks beside the archive, and moves them in when the `with` block succeeds.
 
@@ -42,21 +47,20 @@ class ArchiveWriter:
 
     def __init__(self, root: Path, superseded: Iterable[Span] = ()) -> None:
         self._root = root
-        self._staging = root.with_name(f".{root.name}-staging")
+        self._staging = staging_of(root) / os.urandom(8).hex()
         self._superseded = list(superseded)
         self._spans: dict[Channel, list[Span]] = defaultdict(list)
 
     def __enter__(self) -> "ArchiveWriter":
-        shutil.rmtree(self._staging, ignore_errors=True)
-        self._staging.mkdir(parents=True)
+        shutil.rmtree(self._staging.parent, ignore_errors=True)
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
         try:
             if error is None:
-                self._commit()
+                self.commit()
         finally:
-            shutil.rmtree(self._staging)
+            shutil.rmtree(self._staging.parent, ignore_errors=True)
 
     @property
     def spans(self) -> list[Span]:
@@ -64,6 +68,8 @@ class ArchiveWriter:
         return [span for spans in self._spans.values() for span in spans]
 
     def write(self, block: Block) -> None:
+        if not self._spans:
+            self._staging.mkdir(parents=True)
         span = Span(block.channel, block.start_ns, block.end_ns)
         parts = {day: block.between(day * DAY_NS, (day + 1) * DAY_NS) for day in span.days()}
         if block.leap_second:  # it belongs to the old day
@@ -77,7 +83,9 @@ class ArchiveWriter:
             span = Span(block.channel, spans.pop().start_ns, block.end_ns)
         spans.append(span)
 
-    def _commit(self) -> None:
+    def commit(self) -> None:
+        """Several may gather at once, without `with` and in any processes, but they must commit one by one."""
+        self._staging.mkdir(parents=True, exist_ok=True)
         erased = defaultdict(list)
         for span in self._superseded + self.spans:
             for day in span.days():
@@ -95,6 +103,7 @@ class ArchiveWriter:
                 continue
             with replacing(target, scratch=self._staging) as partial, partial.open("wb") as file:
                 file.write(b"".join(record for _, record in records))
+        shutil.rmtree(self._staging)
 
 
 def _outside(path: Path, spans: list[Span]) -> Iterator[tuple[int, bytes]]:

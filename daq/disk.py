@@ -52,7 +52,7 @@ def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
         yield path
         return
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = (scratch or path.parent) / f".{os.getpid()}.{path.name}"
+    partial = (scratch or path.parent) / f".{os.urandom(4).hex()}.{path.name}"
     try:
         yield partial
         partial.replace(path)

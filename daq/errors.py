@@ -17,6 +17,10 @@ class InputError(SeisdeckError):
         super().__init__(f"{place}{cause}. {cure}".rstrip())
         self.cause, self.cure, self.path, self.line = cause, cure, path, line
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """So that it comes back whole from another process."""
+        return type(self), (self.cause, self.cure, self.path, self.line)
+
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the known word nearest to a misspelt one, or else lists them all."""

@@ -1,4 +1,4 @@
-"""Eight numbers that a kernel adds or multiplies in one step.
+"""Eight doubles, or sixteen singles, that a kernel adds or multiplies in one step.
 
 A recursive filter cannot be vectorized along time, and the compiler seldom sees that several could run side by side.
 Written with these, they do so on any processor. Indices count from a contiguous array's start, and are not checked.
@@ -14,7 +14,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from daq.arrays import Samples
 
-LANES = 8
+LANES, SINGLE_LANES = 8, 16
 
 
 class Lanes(Protocol):
@@ -25,14 +25,14 @@ class Lanes(Protocol):
 
 class _Type(types.Type):  # type: ignore[misc]
     def __init__(self, element: Any) -> None:
-        self.element = element
+        self.element, self.count = element, SINGLE_LANES if element == types.float32 else LANES
         super().__init__(f"Lanes({element})")
 
 
 @register_model(_Type)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _Type) -> None:
-        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.element).get_value_type(), LANES))
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.element).get_value_type(), kind.count))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -59,9 +59,18 @@ def _spread(_: Any, number: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         empty = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
         first = builder.insert_element(empty, values[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+        return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), empty.type.count), None))
 
     return _Type(number)(number), build
+
+
+def _larger(_: Any, a: Any, b: Any) -> Any:
+    return a(a, b), lambda context, builder, _, values: builder.select(builder.fcmp_ordered(">", *values), *values)
+
+
+def _product(_: Any, a: Any, b: Any) -> Any:
+    """Unlike `a * b` it is never fused with a sum, and so rounds as plain arithmetic does."""
+    return a(a, b), lambda context, builder, _, values: builder.fmul(*values)
 
 
 def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
@@ -80,7 +89,9 @@ if TYPE_CHECKING:
 
     def load(array: Samples, index: int) -> Lanes: ...
     def store(array: Samples, index: int, lanes: Lanes) -> None: ...
-    def spread(number: float) -> Lanes: ...
+    def spread(number: Any) -> Lanes: ...
+    def larger(a: Lanes, b: Lanes) -> Lanes: ...
+    def product(a: Lanes, b: Lanes) -> Lanes: ...
 
 else:
-    load, store, spread = intrinsic(_load), intrinsic(_store), intrinsic(_spread)
+    load, store, spread, larger, product = map(intrinsic, (_load, _store, _spread, _larger, _product))

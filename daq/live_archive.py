@@ -17,7 +17,7 @@ import numpy as np
 from daq import mseed
 from daq.archive import Span, day_file
 from daq.blocks import Block, Channel, Stream
-from daq.sources.chunks import Chunk, scan_mseed
+from daq.sources.chunks import Chunk, load_mseed, scan_mseed
 from daq.sources.files import excerpt
 from daq.stitching import continues
 from daq.times import DAY_NS, Window, year_start_ns
@@ -59,7 +59,8 @@ class _DayFile:
 
     def touching(self, start_ns: int, end_ns: int) -> list[Block]:
         chunks = (chunk for chunk in self._index() if chunk.start_ns < end_ns and chunk.end_ns > start_ns)
-        return [b for chunk in chunks for b in chunk.load(True) if b.start_ns < end_ns and b.end_ns > start_ns]
+        blocks = (b for chunk in chunks for b in load_mseed(self.path, chunk.offset, chunk.length, _unsaid, True))
+        return [b for b in blocks if b.start_ns < end_ns and b.end_ns > start_ns]
 
     def append(self, block: Block) -> None:
         tail, self._tail, self._indexed = self._tail, None, False
@@ -93,7 +94,7 @@ class _DayFile:
             self._chunks.clear()
         elif not self._indexed:
             offset = self._chunks.pop().offset if self._chunks else 0
-            self._chunks += scan_mseed(self.path, lambda problem: None, offset)
+            self._chunks += scan_mseed(self.path, _unsaid, offset)
             self._indexed = True
         return self._chunks
 
@@ -174,6 +175,10 @@ class LiveArchive:
             if earlier := [other for path in paths if (other := _day_of(path)) is not None and other < day]:
                 file = self._file(stream.channel, max(earlier))
         return file.ends_ns.get(stream)
+
+
+def _unsaid(problem: Exception) -> None:
+    """Half a record, which a full disk leaves, is written over."""
 
 
 def _days(block: Block) -> range:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -14,10 +14,10 @@ _SAME_CORRECTION_NS = 20_000  # miniSEED 2 states a correction to 100 microsecon
 class Stitcher:
     """Takes each stream's blocks in order of their start, and drops samples whose time has been seen already."""
 
-    def __init__(self) -> None:
+    def __init__(self, due_ns: Mapping[Stream, int] | None = None) -> None:
         self.gaps: Counter[Stream] = Counter()
         self.repeated_samples: Counter[Stream] = Counter()
-        self._due_ns: dict[Stream, int] = {}
+        self._due_ns = dict(due_ns or {})
 
     def feed(self, block: Block) -> Block | None:
         stream = block.stream

@@ -6,7 +6,7 @@ someone filled, and becomes a gap again. A verdict needs a little of what follow
 
 import numpy as np
 
-from daq.arrays import Floats, kernel, true_runs
+from daq.arrays import Floats, Samples, inner_kernel, kernel, true_runs
 from daq.blocks import Block
 
 LONGEST_BRIDGE = 5  # samples
@@ -15,10 +15,11 @@ _SPIKE_REACH = 6
 # A band-limited signal cannot leave its neighbours by this many times their own steps and be back in the next sample.
 _SPIKE_RATIO = 20.0
 _HELD = LONGEST_BRIDGE + _SPIKE_REACH + 2
+_TILE = 128
 
 
 class Cleaner:
-    """One stream's filter. It gives float blocks, in which every sample is usable."""
+    """One stream's filter. It gives blocks of 32-bit counts or of doubles, in which every sample is usable."""
 
     def __init__(self) -> None:
         self.bridged_samples = 0
@@ -39,7 +40,7 @@ class Cleaner:
         if self._tail:
             missing = round(self._tail.position(block.start_ns)) - len(self._tail)
             parts[:0] = [self._tail.samples, np.full(missing, np.nan)] if missing > 0 else [self._tail.samples]
-        samples = np.concatenate(parts, dtype=np.float64)
+        samples = np.concatenate(parts, dtype=np.int32 if all(p.dtype == np.int32 for p in parts) else np.float64)
         raw = block.holding(samples, len(block) - len(samples))
         stop = max(len(samples) - _last_run(samples) - _HELD, self._given)
         out += self._usable(raw, stop)
@@ -54,7 +55,9 @@ class Cleaner:
         return out
 
     def _usable(self, raw: Block, stop: int) -> list[Block]:
-        samples, bridged, unusable = _repaired(raw.samples, self._given, stop)
+        if _is_plain(raw.samples):
+            return [raw.cut(self._given, stop)] if stop > self._given else []
+        samples, bridged, unusable = _repaired(raw.samples.astype(np.float64, copy=False), self._given, stop)
         self.bridged_samples += bridged
         fresh = raw.holding(samples, self._given)
         if len(samples) and not unusable:
@@ -63,7 +66,7 @@ class Cleaner:
 
 
 @kernel
-def _last_run(samples: Floats) -> int:
+def _last_run(samples: Samples) -> int:
     """How many samples at the end are of one value, and so may yet turn out to be a filled gap."""
     for back in range(min(len(samples), _FLAT_SAMPLES)):
         if samples[-1 - back] != samples[-1]:
@@ -71,8 +74,41 @@ def _last_run(samples: Floats) -> int:
     return 0
 
 
+@inner_kernel
+def _suspects(x: Samples) -> int:
+    """How many samples, but for three at each end, may be spikes. Having no branch, it is vectorized."""
+    count = 0
+    for i in range(len(x) - 6):
+        a, b, c, d = np.float64(x[i]), np.float64(x[i + 1]), np.float64(x[i + 2]), np.float64(x[i + 3])
+        e, f, g = np.float64(x[i + 4]), np.float64(x[i + 5]), np.float64(x[i + 6])
+        steps = abs(e - c) + abs(b - a) + abs(c - b) + abs(f - e) + abs(g - f)
+        count += not abs(d - c) - _SPIKE_RATIO / 5 * steps <= 0  # so NaN and infinity count too
+    return count
+
+
 @kernel
-def _is_spike(x: Floats, i: int) -> bool:
+def _is_plain(x: Samples) -> bool:
+    """Whether there is surely nothing to repair, as is nearly always so."""
+    for i in range(min(3, len(x))):
+        if not (np.isfinite(x[i]) and np.isfinite(x[-1 - i])):
+            return False
+    for first in range(0, len(x), _TILE):
+        if _suspects(x[first : first + _TILE + 6]):
+            for i in range(first, min(first + _TILE + 6, len(x))):
+                if not np.isfinite(x[i]) or (_SPIKE_REACH <= i < len(x) - _SPIKE_REACH and _is_spike(x, i)):
+                    return False
+    half = _FLAT_SAMPLES // 2
+    for first in range(0, len(x) - half + 1, half):
+        same = 1
+        while same < half and x[first + same] == x[first]:
+            same += 1
+        if same == half:
+            return False
+    return True
+
+
+@inner_kernel
+def _is_spike(x: Samples, i: int) -> bool:
     leap = min(abs(x[i] - x[i - 1]), abs(x[i] - x[i + 1]))
     if not leap > _SPIKE_RATIO * abs(x[i + 1] - x[i - 1]):
         return False

@@ -4,15 +4,18 @@ from dataclasses import dataclass, field
 
 from daq.blocks import Batch, Stream
 from daq.sensors import Sensors
-from daq.times import FOREVER_NS, time_label
+from daq.times import FOREVER_NS, SECOND_NS, nanoseconds, time_label
 from detect.crossref import CrossReference, Window
 from detect.detection import Detection, Onset
 from detect.history import History
 from detect.picker import Picker, pick
 from detect.settings import USABLE_BAND, DetectorSettings
-from detect.station_reader import StationReader
+from detect.station_reader import LEAD_S, StationReader
 from detect.trigger import Trigger
 from detect.triggering import Triggering
+
+_FORGOTTEN = 6  # time constants, after which an average has lost all trace of its start
+_HELD_S = 25.0  # by the cleaner, of a slow channel
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,10 +29,24 @@ def is_usable(stream: Stream, settings: DetectorSettings) -> bool:
     return stream.channel.component is not None and 1.3 * settings.trigger.highpass_hz < USABLE_BAND * stream.rate_hz
 
 
+def reach_ns(settings: DetectorSettings) -> int:
+    """How far either side of itself a sample can change a detection."""
+    window, trigger = settings.window, settings.trigger
+    spread_s = window.overlap_s + window.merge_s + 2 * (window.pre_s + window.post_s)
+    waits_s = trigger.hold_s + trigger.min_duration_s + _HELD_S
+    return round(spread_s + waits_s + LEAD_S * settings.picker.time_scale) * SECOND_NS
+
+
+def warm_up_ns(settings: DetectorSettings) -> int:
+    """After so long, a detector finds what it would have found had it started earlier."""
+    slowest_s = max(settings.trigger.lta_s, settings.trigger.triggered_lta_s)
+    return max(nanoseconds(_FORGOTTEN * slowest_s), 2 * reach_ns(settings))
+
+
 class Detector:
     """What it finds depends only on the samples, not on how they were cut into batches.
 
-    Samples before `from_ns` only warm it up: it gives no detection that owns them.
+    Samples before `from_ns` only warm it up, and those from `to_ns` only finish its work: no detection owns them.
     """
 
     def __init__(
@@ -38,8 +55,9 @@ class Detector:
         sensors: Sensors | None = None,
         picker: Picker = pick,
         from_ns: int = -FOREVER_NS,
+        to_ns: int = FOREVER_NS,
     ) -> None:
-        self._settings, self._from_ns = settings, from_ns
+        self._settings, self._from_ns, self._to_ns = settings, from_ns, to_ns
         self._reader = StationReader(settings.picker, sensors or Sensors(), picker)
         self._triggering = Triggering(settings.trigger)
         self._history = History()
@@ -50,6 +68,10 @@ class Detector:
     def done_ns(self) -> int:
         """Every detection that owns time before this has been given."""
         return self._cross_reference.done_ns
+
+    @property
+    def needed_from_ns(self) -> int:
+        return self._cross_reference.needed_from_ns - self._reader.lead_ns
 
     @property
     def bridged_samples(self) -> int:
@@ -63,8 +85,9 @@ class Detector:
         for block in triggered.cleaned:
             self._history.add(block)
         windows = self._cross_reference.advance(triggered.ended, triggered.still_on, triggered.settled_ns)
-        detections = [self._picked(w, batch.complete_ns) for w in windows if w.owns_from_ns >= self._from_ns]
-        self._history.forget_before(self._cross_reference.needed_from_ns - self._reader.lead_ns)
+        owned = (window for window in windows if self._from_ns <= window.owns_from_ns < self._to_ns)
+        detections = [self._picked(window, batch.complete_ns) for window in owned]
+        self._history.forget_before(self.needed_from_ns)
         self.triggered_ns = triggered.settled_ns
         return Findings(triggered.ended, detections)
 

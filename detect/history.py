@@ -38,10 +38,11 @@ class History:
         return any(start <= time_ns < end for start, end in self._doubtful[site])
 
     def between(self, site: str, start_ns: int, end_ns: int) -> list[Block]:
-        """A station's data, as one block for each unbroken stretch of a stream."""
+        """A station's data, as one block of doubles for each unbroken stretch of a stream."""
         blocks = (block for own in self._blocks[site].values() for block in own)
         touching = (block for block in blocks if block.start_ns < end_ns and block.end_ns > start_ns)
-        return joined((part for block in touching if len(part := block.between(start_ns, end_ns))), tolerance=0.75)
+        parts = (part for block in touching if len(part := block.between(start_ns, end_ns)))
+        return [whole.holding(whole.samples.astype(np.float64, copy=False)) for whole in joined(parts, tolerance=0.75)]
 
     def forget_before(self, time_ns: int) -> None:
         for site, streams in self._blocks.items():

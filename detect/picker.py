@@ -9,7 +9,7 @@ import numpy as np
 
 from daq.arrays import Floats, Singles, kernel
 from detect.bands import CELL_S, features
-from detect.network import LABEL_CELLS, onset_chances, trained_weights
+from detect.network import LABEL_CELLS, onset_chances, trained_network
 from detect.record import Record
 
 _FAINTEST = 0.02
@@ -37,7 +37,7 @@ class Picker(Protocol):
 def pick(record: Record) -> list[Candidate]:
     """seisdeck's own picker."""
     sides = ([trace.ratios for trace in record.traces if trace.is_level == level] for level in (False, True))
-    chances = onset_chances(features(next(sides), next(sides), record.grid.cells), trained_weights())
+    chances = onset_chances(features(next(sides), next(sides), record.grid.cells), trained_network())
     peaks = sorted(
         (cell + _LATE_CELLS[phase], spread * _ERROR_PER_SPREAD, probability, phase)
         for phase in range(2)

@@ -1,26 +1,20 @@
-"""The recursive STA/LTA trigger.
-
-The band-passed signal is rectified and smoothed into an envelope `e`, and each average follows
-`avg += (e - avg) * (1 - exp(-dt / tau))`. Until an average has seen `tau` of data it is a plain mean, so it warms up in
-seconds. While a trigger is on, the LTA may be slowed and its input capped at `on` times itself: the trigger then lasts
-until the coda nears the earlier noise, and the LTA is not left so high that it hides the next earthquake.
-"""
+"""Each stream's trigger, and the triggers that it gives."""
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Floats, kernel
+from daq.arrays import Floats
 from daq.blocks import Block, Channel
-from detect.filters import band_sections, filter_step
+from daq.lanes import LANES
+from detect import sta_lta
+from detect.filters import band_sections
 from detect.settings import TriggerSettings
 
-# Places in the kernel's state. COUNT, STARTED and FELL count samples since the data last had a gap.
-_COUNT, _OFFSET, _ENVELOPE, _STA, _LTA, _ON, _STARTED, _FELL, _PEAK, _SUM, _SUM_AT_FALL, _LTA_AT_START, _LTA_AT_FALL = (
-    range(13)
-)
+_WORTH_EIGHT, _FEWEST = 1000, 3  # samples, and channels, that repay a call for eight
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,20 +29,6 @@ class Trigger:
     cut_short: bool  # the data ended while it was on
 
 
-class _Rules(NamedTuple):
-    """The settings at one sample rate: gains per sample, and times in samples."""
-
-    envelope_gain: float
-    sta_gain: float
-    lta_gain: float
-    triggered_gain: float
-    triggered_cap: float
-    on: float
-    off: float
-    hold: float
-    warm_up: float
-
-
 class ChannelTrigger:
     """One stream's trigger. It keeps its state from block to block, and starts afresh after a gap."""
 
@@ -58,7 +38,7 @@ class ChannelTrigger:
 
         self._min_samples = settings.min_duration_s * rate_hz
         self._sections = band_sections(settings.highpass_hz, settings.lowpass_hz, rate_hz)
-        self._rules = _Rules(
+        self._rules = sta_lta.Rules(
             gain(settings.envelope_s),
             gain(settings.sta_s),
             gain(settings.lta_s),
@@ -70,7 +50,7 @@ class ChannelTrigger:
             float(settings.warm_up_s * rate_hz),
         )
         self._filter_state = np.zeros((len(self._sections), 2))
-        self._state = np.zeros(_LTA_AT_FALL + 1)
+        self._state = np.zeros(sta_lta.STATE)
         self._latest: Block | None = None
         self._start_ns = 0
 
@@ -82,94 +62,105 @@ class ChannelTrigger:
     @property
     def open(self) -> Trigger | None:
         """The trigger that is on, as far as it has come, once it has lasted long enough to count."""
-        return self._trigger(cut_short=False) if self._state[_ON] else None
+        return self._trigger(self._state, cut_short=False) if self._state[sta_lta.ON] else None
 
     @property
     def is_on(self) -> bool:
-        return bool(self._state[_ON])
+        return bool(self._state[sta_lta.ON])
 
     @property
     def sta(self) -> float:
-        return float(self._state[_STA])
+        return float(self._state[sta_lta.STA])
 
     @property
     def lta(self) -> float:
-        return float(self._state[_LTA])
+        return float(self._state[sta_lta.LTA])
 
     @property
     def undecided_from_ns(self) -> int | None:
         """From when later samples may still change whether this channel counts as triggered."""
-        if not self._state[_ON]:
+        if not self._state[sta_lta.ON]:
             return None
         return trigger.end_ns if (trigger := self.open) else self._start_ns
 
     def feed(self, block: Block) -> list[Trigger]:
         """Returns the triggers that have ended."""
-        ended = self.flush() if self._latest and block.position(self._latest.end_ns) < -0.75 else []
+        ended = self.flush() if self._latest and not self._follows(block) else []
         if not self._latest:
-            self._state[_OFFSET] = block.samples[0]
+            self._state[sta_lta.OFFSET] = block.samples[0]
         done = 0
         while done < len(block):
-            was_on = self._state[_ON]
-            done += _run(block.samples[done:], self._sections, self._filter_state, self._state, self._rules)
-            self._latest = block.cut(0, done)
-            if self._state[_ON] > was_on:
-                self._start_ns = block.time_ns(done - 1)
-            elif self._state[_ON] < was_on and (trigger := self._trigger(cut_short=False)):
-                ended.append(trigger)
+            was_on = self._state[sta_lta.ON]
+            done += sta_lta.run_one(block.samples[done:], self._sections, self._filter_state, self._state, self._rules)
+            if self._state[sta_lta.ON] != was_on:
+                ended += self._changed(block, done, self._state)
+        self._latest = block
         return ended
+
+    @staticmethod
+    def feed_all(work: Sequence[tuple["ChannelTrigger", Block]]) -> list[Trigger]:
+        """As `feed`, but several times faster on many long blocks. No trigger may come twice."""
+        alike, ended = defaultdict(list), []
+        for trigger, block in work:
+            seen = trigger._state[sta_lta.COUNT] if trigger._latest and trigger._follows(block) else 0
+            steady = len(block) - max(trigger._rules.young - int(seen), 0)
+            kind = trigger._rules, trigger._sections.tobytes(), block.samples.dtype
+            alike[kind if steady >= _WORTH_EIGHT else None].append((steady, trigger, block))
+        for key, members in alike.items():
+            members.sort(key=lambda member: -member[0])
+            for eight in (members[first : first + LANES] for first in range(0, len(members), LANES)):
+                shared = eight[-1][0] if key and len(eight) >= _FEWEST else 0
+                for _, trigger, block in eight:
+                    ended += trigger.feed(block.cut(0, len(block) - shared)) if len(block) > shared else []
+                ended += ChannelTrigger._feed_ends([member[1:] for member in eight], shared) if shared else []
+        return ended
+
+    @staticmethod
+    def _feed_ends(work: list[tuple["ChannelTrigger", Block]], count: int) -> list[Trigger]:
+        full = work + work[-1:] * (LANES - len(work))
+        states, memory = np.array([trigger._state for trigger, _ in full]), np.zeros((sta_lta.SECTIONS, 2, LANES))
+        sections, rules, ended = work[0][0]._sections, work[0][0]._rules, []
+        memory[: len(sections)] = np.stack([trigger._filter_state for trigger, _ in full], axis=-1)
+        channels = tuple(np.require(block.samples[-count:], requirements=("C", "A", "W")) for _, block in full)
+        for lane, taken, state in sta_lta.run_eight(channels, sections, memory, states, rules):
+            if lane < len(work):
+                trigger, block = work[lane]
+                ended += trigger._changed(block, len(block) - count + taken, state)
+        for lane, (trigger, block) in enumerate(work):
+            trigger._state[:], trigger._filter_state[:] = states[lane], memory[: len(sections), :, lane]
+            trigger._latest = block
+        return ended
+
+    def _follows(self, block: Block) -> bool:
+        return self._latest is not None and block.position(self._latest.end_ns) >= -0.75
+
+    def _changed(self, block: Block, done: int, state: Floats) -> list[Trigger]:
+        """A trigger has started or ended with this many of the block's samples."""
+        self._latest = block.cut(0, done)
+        if state[sta_lta.ON]:
+            self._start_ns = block.time_ns(done - 1)
+        return [trigger] if not state[sta_lta.ON] and (trigger := self._trigger(state, cut_short=False)) else []
 
     def flush(self) -> list[Trigger]:
         """The data has stopped: close any trigger, and forget the averages."""
-        still_high = self._state[_FELL] == self._state[_COUNT]
-        trigger = self._trigger(cut_short=bool(still_high)) if self._state[_ON] else None
+        still_high = self._state[sta_lta.FELL] == self._state[sta_lta.COUNT]
+        trigger = self._trigger(self._state, cut_short=bool(still_high)) if self._state[sta_lta.ON] else None
         self._state[:], self._filter_state[:], self._latest = 0, 0, None
         return [trigger] if trigger else []
 
-    def _trigger(self, cut_short: bool) -> Trigger | None:
-        state, block = self._state.tolist(), self._latest
-        if block is None or state[_FELL] - state[_STARTED] < self._min_samples:
+    def _trigger(self, at: Floats, cut_short: bool) -> Trigger | None:
+        state, block = at.tolist(), self._latest
+        if block is None or state[sta_lta.FELL] - state[sta_lta.STARTED] < self._min_samples:
             return None
-        end_ns = block.time_ns(len(block) - state[_COUNT] + state[_FELL])
-        integral = state[_SUM_AT_FALL] / block.rate_hz
+        end_ns = block.time_ns(len(block) - state[sta_lta.COUNT] + state[sta_lta.FELL])
+        integral = state[sta_lta.SUM_AT_FALL] / block.rate_hz
         return Trigger(
             block.channel,
             self._start_ns,
             end_ns,
-            state[_PEAK],
+            state[sta_lta.PEAK],
             integral,
-            state[_LTA_AT_START],
-            state[_LTA_AT_FALL],
+            state[sta_lta.LTA_AT_START],
+            state[sta_lta.LTA_AT_FALL],
             cut_short,
         )
-
-
-@kernel
-def _run(samples: Floats, sections: Floats, filter_state: Floats, state: Floats, rules: _Rules) -> int:
-    """Take samples until a trigger starts or ends, or they run out. Returns how many were taken."""
-    count, offset, envelope, sta, lta = state[_COUNT], state[_OFFSET], state[_ENVELOPE], state[_STA], state[_LTA]
-    triggered, changed, taken = state[_ON] > 0, False, 0
-    while taken < len(samples) and not changed:
-        size = abs(filter_step(samples[taken] - offset, sections, filter_state))
-        taken += 1
-        count += 1
-        young = 1 / count if count * rules.lta_gain < 1 else 0.0
-        envelope += (size - envelope) * max(rules.envelope_gain, young)
-        sta += (envelope - sta) * max(rules.sta_gain, young)
-        if triggered:
-            lta += (min(envelope, rules.triggered_cap * lta) - lta) * rules.triggered_gain
-            state[_PEAK] = max(state[_PEAK], size)
-            state[_SUM] += envelope
-            if sta >= rules.off * lta:
-                state[_FELL], state[_SUM_AT_FALL], state[_LTA_AT_FALL] = count, state[_SUM], lta
-            changed = count - state[_FELL] > rules.hold
-        else:
-            lta += (envelope - lta) * max(rules.lta_gain, young)
-            changed = sta > rules.on * lta and count > rules.warm_up
-            if changed:
-                state[_STARTED], state[_FELL], state[_PEAK] = count - 1, count, size
-                state[_SUM], state[_SUM_AT_FALL] = envelope, envelope
-                state[_LTA_AT_START], state[_LTA_AT_FALL] = lta, lta
-    state[_COUNT], state[_ENVELOPE], state[_STA], state[_LTA] = count, envelope, sta, lta
-    state[_ON] = 1.0 if triggered != changed else 0.0
-    return taken

@@ -1,6 +1,8 @@
 """Every stream's cleaner and trigger, and how far their verdicts are settled."""
 
+from collections import defaultdict
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from daq.blocks import Batch, Block, Stream
 from detect.cleaning import Cleaner
@@ -29,22 +31,20 @@ class Triggering:
         return sum(cleaner.bridged_samples for cleaner in self._cleaners.values())
 
     def feed(self, batch: Batch) -> Triggered:
-        cleaned: list[Block] = []
-        ended: list[Trigger] = []
-
-        def take(stream: Stream, blocks: list[Block]) -> None:
-            cleaned.extend(blocks)
-            ended.extend(trigger for block in blocks for trigger in self._triggers[stream].feed(block))
-
+        own: dict[Stream, list[Block]] = defaultdict(list)
         for block in batch.blocks:
             stream = block.stream
             if stream not in self._cleaners:
                 self._cleaners[stream] = Cleaner()
                 self._triggers[stream] = ChannelTrigger(self._settings, stream.rate_hz)
-            take(stream, self._cleaners[stream].feed(block))
+            own[stream] += self._cleaners[stream].feed(block)
+        for stream, cleaner in self._cleaners.items():
+            own[stream] += [] if cleaner.waits_at(batch.complete_ns) else cleaner.flush()
+        cleaned, ended = [block for blocks in own.values() for block in blocks], []
+        for turn in zip_longest(*own.values()):
+            work = zip(own, turn, strict=True)
+            ended += ChannelTrigger.feed_all([(self._triggers[stream], block) for stream, block in work if block])
         for stream, cleaner in self._cleaners.items():  # those that have fallen silent or gone flat end their triggers
-            if not cleaner.waits_at(batch.complete_ns):
-                take(stream, cleaner.flush())
             due_ns, held_ns = self._triggers[stream].due_ns, cleaner.held_from_ns
             if due_ns is not None and (held_ns is None or (held_ns - due_ns) * stream.rate_hz > 0.75e9):
                 ended += self._triggers[stream].flush()

@@ -52,6 +52,11 @@ class ResultFolder:
         return self.root / "outbox.sqlite"
 
     @property
+    def parts(self) -> Path:
+        """What an unfinished run has done so far."""
+        return self.root / ".parts"
+
+    @property
     def rejected(self) -> Path:
         return self.root / "rejected"
 

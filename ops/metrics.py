@@ -11,6 +11,8 @@ from daq.disk import free_bytes
 from ops.health import HEALTH
 
 if TYPE_CHECKING:
+    from detect.detection import Detection
+    from detect.trigger import Trigger
     from locate.event import Event
 
 
@@ -55,6 +57,16 @@ class Metrics:
     def drop(self, stage: str, reason: str, count: int = 1) -> None:
         if count > 0:
             self.dropped.labels(stage, reason).inc(count)
+
+    def count_findings(self, triggers: Sequence["Trigger"], detections: Sequence["Detection"]) -> None:
+        self.triggers.inc(len(triggers))
+        self.detections.inc(len(detections))
+        self.onsets.inc(sum(len(found.owned_onsets) for found in detections))
+
+    def count_breaks(self, gaps: int = 0, repeats: int = 0, bridged: int = 0) -> None:
+        self.drop("samples", "gaps", gaps)
+        self.drop("samples", "more were repeats or overlaps", repeats)
+        self.drop("samples", "missing or wild, and bridged", bridged)
 
     def count_outcome(self, events: Sequence["Event"], reason: str) -> None:
         used = sum(len(event.used_arrivals) for event in events)

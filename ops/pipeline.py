@@ -13,7 +13,7 @@ from typing import Any
 from daq.blocks import Batch
 from daq.errors import SeisdeckError
 from detect.detector import Detector, Findings
-from locate.interpreter import Interpreter
+from locate.interpreter import Interpreter, Outcome
 from ops.bus.connect import open_bus
 from ops.bus.messages import Topics
 from ops.bus.outbox import Outbox
@@ -58,9 +58,7 @@ async def detect_all(
         await queue.put(None)
 
     def hand_on(findings: Findings) -> None:
-        metrics.triggers.inc(len(findings.triggers))
-        metrics.detections.inc(len(findings.detections))
-        metrics.onsets.inc(sum(len(found.owned_onsets) for found in findings.detections))
+        metrics.count_findings(findings.triggers, findings.detections)
         if findings.triggers or findings.detections:
             for sink in sinks:
                 sink(findings)
@@ -71,7 +69,7 @@ async def detect_all(
             metrics.samples.inc(sum(map(len, batch.blocks)))
             hand_on(await asyncio.to_thread(detector.feed, batch))
         hand_on(await asyncio.to_thread(detector.flush))
-    metrics.drop("samples", "missing or wild, and bridged", detector.bridged_samples)
+    metrics.count_breaks(bridged=detector.bridged_samples)
 
 
 @asynccontextmanager
@@ -81,6 +79,7 @@ async def publishing(
     metrics: Metrics,
     local: tuple[Interpreter, Catalog] | None,
     attend: Callable[[LocatorService], Coroutine[Any, Any, None]] | None = None,
+    known: dict[str, Outcome] | None = None,
 ) -> AsyncIterator[Publisher]:
     """A publisher on the configured bus, with a locator of its own if `local` is given. The end waits for receipts.
 
@@ -94,7 +93,7 @@ async def publishing(
         links, jobs, locator = [link_to(topics.receipts, attend and topics.status("acquisition"))], [], None
         if local:
             links.append(link_to(topics.detections, attend and topics.status("locator")))
-            service = LocatorService(*local, links[1], topics, metrics, rejects)
+            service = LocatorService(*local, links[1], topics, metrics, rejects, known)
             jobs, locator = [*([attend(service)] if attend else []), service.run()], service.id
         publisher = Publisher(outbox, links[0], topics, metrics, locator, rejects)
         async with running(*(link.run() for link in links), *jobs):

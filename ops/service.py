@@ -21,6 +21,7 @@ from ops.identity import with_inherited_ids
 from ops.metrics import Metrics
 
 log = logging.getLogger(__name__)
+UNWORKABLE = ArithmeticError, LookupError, ValueError, MemoryError
 
 
 class LocatorService:
@@ -37,11 +38,13 @@ class LocatorService:
         topics: Topics,
         metrics: Metrics,
         rejects: Rejects | None = None,
+        known: dict[str, Outcome] | None = None,
     ) -> None:
         self.id = uuid.uuid4().hex
         self.interpreter = self._narrowed = interpreter
         self._array: tuple[str, ...] = ()
         self.changed = asyncio.Event()
+        self._known = {} if known is None else known  # the outcomes of detections that are on their way, by id
         self.listeners: list[Callable[[Standing], None]] = []
         self._catalog, self._link, self._topics = catalog, link, topics
         self._metrics, self._rejects = metrics, rejects or Rejects(metrics)
@@ -74,7 +77,7 @@ class LocatorService:
         if detection.revision > self._catalog.revision(detection.id):
             try:
                 outcome = await self._interpret(detection, message.array)
-            except (ArithmeticError, LookupError, ValueError, MemoryError) as error:
+            except UNWORKABLE as error:
                 # It would be sent again for ever, and so stop all that follow.
                 self._rejects.add("malformed", payload, f"detection {detection.id!r} cannot be worked on: {error!r}")
                 outcome = Outcome((), "values that could not be worked on")
@@ -129,6 +132,8 @@ class LocatorService:
     async def _interpret(self, detection: Detection, array: tuple[str, ...]) -> Outcome:
         if detection.withdrawn:
             return Outcome(())
+        if detection.id in self._known:
+            return self._known.pop(detection.id)
         stations = self.interpreter.locator.stations
         if unknown := {state.site for state in detection.stations if not stations.find(state.site)} - self._unknown:
             self._unknown |= unknown

@@ -37,17 +37,18 @@ def rehearse(interpreter: Interpreter) -> None:
 
 def tapes() -> None:
     from ops.config import Config
-    from ops.jobs.process import detect
+    from ops.jobs.process import Inputs, detect
     from ops.metrics import Metrics
     from ops.simulate.cassette import Wear
-    from ops.simulate.files import write_tapes
+    from ops.simulate.files import write_tapes, write_waveforms
     from ops.simulate.scene import kuril_scene
 
     scene = kuril_scene(duration_s=400, events=1, seed=0)
     with TemporaryDirectory() as name:
         folder = Path(name)
         write_tapes(replace(scene, stations=scene.stations[:2]), folder, Wear(speed=320), lambda share: None)
-        detect([], folder / "tapes.csv", None, Config(out=folder / "out"), Metrics())
+        write_waveforms(replace(scene, stations=scene.stations[2:4]), folder, lambda share: None)
+        detect(Inputs([folder / "waveforms"], folder / "tapes.csv"), Config(out=folder / "out"), Metrics())
 
 
 if __name__ == "__main__":

@@ -1,22 +1,26 @@
 """Any number of waveform files, read as one recording in order of time."""
 
+import copy
 import os
-from bisect import insort
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from daq.arrays import Integers
 from daq.blocks import Batch, Block, Stream
 from daq.clock import Clock
 from daq.errors import InputError
-from daq.sources.chunks import Chunk, scan
+from daq.sources.chunks import Complain
+from daq.sources.formats import Scanned, scan
 from daq.stitching import Stitcher, joined
-from daq.times import FOREVER_NS, Window, nanoseconds
+from daq.times import FOREVER_NS, nanoseconds
 
 # Records are joined only while that moves no sample by more than this share of a sample.
 _JOIN_TOLERANCE = 0.05
+_START, _END, _FILE = 0, 1, 4  # columns of the table of chunks
 
 
 @dataclass(slots=True)
@@ -39,96 +43,126 @@ class WaveformFiles:
     """Indexes files and folders at once, and decodes them a chunk at a time as they are needed.
 
     A file that cannot be read is passed to `on_problem` and left out. If none can be read, InputError is raised.
-    Where recordings overlap, the one that starts first is used.
+    Where recordings overlap, the one that starts first is used. `each` is `map`, or one that shares out the work.
     """
 
     def __init__(
         self,
         paths: Iterable[Path],
-        on_problem: Callable[[InputError], None] = lambda problem: None,
+        on_problem: Complain | None = None,
+        each: Callable[[Callable[[Path], Scanned | InputError], list[Path]], Iterable[Scanned | InputError]] = map,
     ) -> None:
         self._clocks: Mapping[str, Clock] = {}
         self._on_problem = on_problem
-        self._reported: set[str] = set()
-        self._last_read: dict[int, list[Block]] = {}
+        self.problems: dict[str, InputError] = {}
         self.stitcher = Stitcher()
-        files, chunks, unreadable = files_in(list(paths)), [], []
-        for path in files:
-            try:
-                chunks += scan(path, self._complain)
-            except InputError as error:
-                unreadable.append(error)
-        if not chunks:
+        self._decoded: dict[int, list[Block]] = {}
+        results = list(each(scan, files_in(list(paths))))
+        good, unreadable = (
+            [r for r in results if isinstance(r, Scanned)],
+            [r for r in results if isinstance(r, InputError)],
+        )
+        if not good:
             first = unreadable[0]
-            others = f", nor can any of the other {len(files) - 1} files be used" if len(files) > 1 else ""
+            others = f", nor can any of the other {len(results) - 1} files be used" if len(results) > 1 else ""
             raise InputError(first.cause + others, first.cure, first.path)
-        for problem in unreadable:
-            self._complain(problem)
-        self.files_read, self.files_unreadable = len(files) - len(unreadable), len(unreadable)
-        self.streams: set[Stream] = {stream for chunk in chunks for stream in chunk.streams}
-        self._index(chunks)
+        for problem in (*(problem for found in good for problem in found.problems), *unreadable):
+            self.complain(problem)
+        self.files_read, self.files_unreadable = len(good), len(unreadable)
+        self.sources = dict(enumerate(found.file for found in good))
+        self.streams: set[Stream] = {stream for found in good for stream in found.file.streams}
+        self._firsts_ns: dict[Stream, int] = {}
+        for found in sorted(good, key=lambda found: -int(found.chunks[:, _START].min())):
+            self._firsts_ns |= dict.fromkeys(found.file.streams, int(found.chunks[:, _START].min()))
+        self._index(np.vstack([np.insert(found.chunks, _FILE, k, axis=1) for k, found in enumerate(good)]))
 
     def correct_clocks(self, clocks: Mapping[str, Clock]) -> None:
         """From now on, give these stations' samples corrected times, unless their records say that this was done."""
         self._clocks = clocks
-        self._index(map(self._widened, self._chunks))
+        for row in self._chunks:  # to times that hold its samples, corrected or not
+            own = {clocks.get(stream.channel.site) for stream in self.sources[row[_FILE]].streams}
+            times = [clock.to_reference(t) if clock else t for clock in (None, *own) for t in row[:2].tolist()]
+            row[:2] = min(times), max(times)
+        self._index(self._chunks)
+
+    def within(self, start_ns: int, end_ns: int) -> "WaveformFiles":
+        """What is needed to read this time. It can be sent to another process, and keeps its problems to itself."""
+        part = copy.copy(self)
+        part._index(self._chunks[self._touching(start_ns, end_ns)])
+        part.sources = {k: self.sources[k] for k in np.unique(part._chunks[:, _FILE]).tolist()}
+        part._on_problem, part.problems = None, {}
+        return part
 
     def spans(self) -> list[tuple[int, int]]:
         """The stretches of time in which some channel has data, short gaps apart."""
-        return list(Window.merged(Window(chunk.start_ns, chunk.end_ns) for chunk in self._chunks))
+        firsts = np.flatnonzero(np.append(True, self._chunks[1:, _START] > self._reached_ns[:-1]))
+        ends_ns = self._reached_ns[np.append(firsts[1:], 0) - 1]
+        return list(zip(self._chunks[firsts, _START].tolist(), ends_ns.tolist(), strict=True))
 
     def every_block(self, advance: Callable[[float], None]) -> Iterator[Block]:
         """All the samples of `streams`, with overlaps left as they are."""
-        for number, chunk in enumerate(self._chunks):
-            yield from self._load(chunk)
+        for number in range(len(self._chunks)):
+            yield from self._load(number)
             advance(number / len(self._chunks))
 
-    def batches(self, block_s: float, from_ns: int = -FOREVER_NS) -> Iterator[Batch]:
-        """The samples of `streams`, `block_s` seconds at a time. Time with no data is skipped."""
-        self.stitcher = Stitcher()
-        waiting = [c for c in reversed(self._chunks) if c.end_ns > from_ns and not self.streams.isdisjoint(c.streams)]
+    def batches(
+        self, block_s: float, from_ns: int = -FOREVER_NS, cuts_ns: Sequence[int] = (), keep: bool = False
+    ) -> Iterator[Batch]:
+        """The samples of `streams`, `block_s` seconds at a time and to each cut. Time with no data is skipped.
+
+        With `keep`, what is decoded serves `read` too, until `forget_before`.
+        """
+        self.stitcher = Stitcher({stream: from_ns for stream, first in self._firsts_ns.items() if first < from_ns})
+        numbers, starts_ns = self._touching(from_ns, FOREVER_NS), self._chunks[:, _START]
         pieces: list[_Piece] = []
-        until_ns = from_ns
-        while waiting or pieces:
-            next_ns = min([piece.next_ns for piece in pieces] + [chunk.start_ns for chunk in waiting[-1:]])
-            until_ns = max(next_ns, until_ns) + nanoseconds(block_s)
-            while waiting and waiting[-1].start_ns < until_ns:
-                for block in self._load(waiting.pop()):
+        until_ns, at = from_ns, 0
+        while at < len(numbers) or pieces:
+            next_ns = min([piece.next_ns for piece in pieces] + starts_ns[numbers[at : at + 1]].tolist())
+            until_ns = min([max(next_ns, until_ns) + nanoseconds(block_s), *(t for t in cuts_ns if t > until_ns)])
+            while at < len(numbers) and starts_ns[number := int(numbers[at])] < until_ns:
+                for block in (loaded := self._load(number)):
                     insort(pieces, _Piece(block, block.index(from_ns)), key=lambda piece: piece.block.start_ns)
+                self._decoded |= {number: loaded} if keep else {}
+                at += 1
             taken = [piece.take(until_ns) for piece in pieces if piece.next_ns < until_ns]
             pieces = [piece for piece in pieces if piece.taken < len(piece.block)]
             yield Batch(tuple(_stitched(taken, self.stitcher)), until_ns)
 
+    def forget_before(self, time_ns: int) -> None:
+        self._decoded = {k: blocks for k, blocks in self._decoded.items() if self._chunks[k, _END] > time_ns}
+
     def read(self, start_ns: int, end_ns: int) -> list[Block]:
         """The samples of `streams` between two times. Reads in order of time decode each chunk once."""
-        touching = np.flatnonzero((self._extents_ns[:, 0] < end_ns) & (self._extents_ns[:, 1] > start_ns))
-        self._last_read = {i: self._last_read.get(i) or self._load(self._chunks[i]) for i in touching.tolist()}
-        return excerpt((block for loaded in self._last_read.values() for block in loaded), start_ns, end_ns)
+        self.forget_before(start_ns)
+        numbers = self._touching(start_ns, end_ns).tolist()
+        self._decoded |= {number: self._load(number) for number in numbers if number not in self._decoded}
+        return excerpt((block for number in numbers for block in self._decoded[number]), start_ns, end_ns)
 
-    def _load(self, chunk: Chunk) -> list[Block]:
-        return joined(self._records(chunk), _JOIN_TOLERANCE)
-
-    def _records(self, chunk: Chunk) -> Iterator[Block]:
-        for block in chunk.load(not self._clocks):  # each record gets its own correction
-            if block.stream in self.streams:
-                clock = None if block.clock_corrected else self._clocks.get(block.channel.site)
-                yield from clock.retimed(block) if clock else [block]
-
-    def _index(self, chunks: Iterable[Chunk]) -> None:
-        self._chunks = sorted(chunks, key=lambda chunk: chunk.start_ns)
-        self._last_read = {}
-        self._extents_ns = np.array([(chunk.start_ns, chunk.end_ns) for chunk in self._chunks])
-
-    def _widened(self, chunk: Chunk) -> Chunk:
-        """The chunk with times that hold its samples, corrected or not."""
-        clocks = [None, *(self._clocks.get(stream.channel.site) for stream in chunk.streams)]
-        times = [clock.to_reference(t) if clock else t for clock in clocks for t in (chunk.start_ns, chunk.end_ns)]
-        return replace(chunk, start_ns=min(times), end_ns=max(times))
-
-    def _complain(self, problem: InputError) -> None:
-        if str(problem) not in self._reported:
-            self._reported.add(str(problem))
+    def complain(self, problem: InputError) -> None:
+        if self._on_problem and str(problem) not in self.problems:
             self._on_problem(problem)
+        self.problems[str(problem)] = problem
+
+    def _touching(self, start_ns: int, end_ns: int) -> Integers:
+        first, stop = bisect_right(self._reached_ns, start_ns), bisect_left(self._chunks[:, _START], end_ns)
+        return first + np.flatnonzero(self._chunks[first:stop, _END] > start_ns)
+
+    def _load(self, number: int) -> list[Block]:
+        return joined(self._records(*self._chunks[number, 2:].tolist()), _JOIN_TOLERANCE)
+
+    def _records(self, offset: int, length: int, file: int) -> Iterator[Block]:
+        source = self.sources[file]
+        if not self.streams.isdisjoint(source.streams):
+            for block in source.load(offset, length, self.complain, not self._clocks):  # a correction to each record
+                if block.stream in self.streams:
+                    clock = None if block.clock_corrected else self._clocks.get(block.channel.site)
+                    yield from clock.retimed(block) if clock else [block]
+
+    def _index(self, chunks: Integers) -> None:
+        """It takes 48 bytes for each chunk, or 50 MB for a year of 36 channels."""
+        self._chunks = chunks[np.argsort(chunks[:, _START], kind="stable")]
+        self._reached_ns = np.maximum.accumulate(self._chunks[:, _END])
+        self._decoded = {}
 
 
 def excerpt(blocks: Iterable[Block], start_ns: int, end_ns: int) -> list[Block]:

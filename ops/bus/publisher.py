@@ -51,6 +51,14 @@ class Publisher:
             tasks.create_task(self._send(), name="send detections")
             tasks.create_task(self._take_receipts(), name="take receipts")
 
+    @property
+    def is_connected(self) -> bool:
+        return self._link.connected.is_set()
+
+    @property
+    def waiting(self) -> int:
+        return len(self._outbox)
+
     async def drain(self, patience_s: float) -> None:
         """Wait until everything has its receipt. Raises SeisdeckError if nothing answers for `patience_s`."""
         self._heard_at = time.monotonic()

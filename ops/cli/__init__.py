@@ -7,7 +7,7 @@ import typer
 
 from daq.errors import InputError, SeisdeckError
 from ops.cli import live, results, simulation, tapes, waveforms
-from ops.cli.runtime import tuned
+from ops.runtime import tuned
 
 app = typer.Typer(
     help="From a seismic array's raw signal, on tape or in files, to a located earthquake catalogue.",

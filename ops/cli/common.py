@@ -24,6 +24,11 @@ Clock = Annotated[
     Path | None, Option(metavar="FILE", help="Comparisons of the recorders' clocks with true time (CSV or FDSN).")
 ]
 ConfigFile = Annotated[Path | None, Option("--config", metavar="FILE", help="Settings (TOML); none are needed.")]
+WorkerCount = Annotated[
+    int | None,
+    Option("--workers", metavar="N", min=1, max=1024, help="Processes to share the work; else a few threads."),
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, whose workers share the files.")]
 
 
 def check_output_file(path: Path) -> None:

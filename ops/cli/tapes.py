@@ -6,7 +6,17 @@ from typing import Annotated
 from typer import Argument, Option
 
 from daq.errors import InputError
-from ops.cli.common import SHEET_HELP, Clock, ConfigFile, Out, Waveforms, check_output_file, command
+from ops.cli.common import (
+    SHEET_HELP,
+    Clock,
+    ConfigFile,
+    Out,
+    Scheduler,
+    Waveforms,
+    WorkerCount,
+    check_output_file,
+    command,
+)
 
 _NEAR_CLIPPING_DB = -3.0
 
@@ -54,16 +64,20 @@ def digitize(
     schedule: Annotated[Path | None, Option(metavar="FILE", help="Keep only these windows (schedule.csv).")] = None,
     out: Out = None,
     config_file: ConfigFile = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Turn tapes, from files or a sound card, into timed miniSEED."""
     from ops.folder import ResultFolder
     from ops.jobs.digitize import digitize_tapes, read_sheet
+    from ops.workers import Workers, open_pool
 
     with command(config_file, ["tapes"], out=out) as (config, metrics):
-        folder = ResultFolder(config.required("out"))
-        sheet = read_sheet(tapes, clock, folder, schedule)
-        with folder.claimed():
-            digitized = digitize_tapes(sheet, folder, config, metrics)
+        asked = Workers(workers, scheduler)
+        folder = ResultFolder(asked.seen(config.required("out")))
+        sheet = read_sheet(asked.seen(tapes), clock, folder, schedule)
+        with folder.claimed(), open_pool(asked, folder.root) as pool:
+            digitized = digitize_tapes(sheet, folder, config, metrics, pool)
     print(f"{metrics.total('tapes')} of {len(sheet.tapes)} tapes in {folder.archive}, reports in {folder.tape_reports}")
     digitized.check()
 

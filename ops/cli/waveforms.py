@@ -5,7 +5,19 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ops.cli.common import SHEET_HELP, Clock, ConfigFile, Model, Out, Stations, Waveforms, check_output_file, command
+from ops.cli.common import (
+    SHEET_HELP,
+    Clock,
+    ConfigFile,
+    Model,
+    Out,
+    Scheduler,
+    Stations,
+    Waveforms,
+    WorkerCount,
+    check_output_file,
+    command,
+)
 
 DETECTING = ["files", "channels", "samples", "triggers", "detections", "onsets"]
 _AnyWaveforms = Annotated[
@@ -22,13 +34,16 @@ def process(
     model: Model = None,
     out: Out = None,
     config_file: ConfigFile = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Turn waveforms or tapes into a located catalogue."""
     from ops.jobs import process as job
+    from ops.workers import Workers
 
     stages = [*(["tapes"] if tapes else []), *DETECTING, "picks", "events"]
     with command(config_file, stages, stations=stations, model=model, out=out) as (config, metrics):
-        digitized = job.process(waveforms or [], tapes, clock, config, metrics)
+        digitized = job.process(job.Inputs(waveforms or [], tapes, clock), config, metrics, Workers(workers, scheduler))
     print(f"{metrics.total('events')} events in {config.required('out') / 'catalog.csv'}")
     digitized.check()
 
@@ -40,6 +55,8 @@ def detect(
     out: Out = None,
     stations: Stations = None,
     config_file: ConfigFile = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """List the triggers, and where stations coincide.
 
@@ -48,12 +65,13 @@ def detect(
     waveforms, and `digitize --schedule` then keeps those of its windows.
     """
     from ops.jobs import process as job
+    from ops.workers import Workers
 
     with command(config_file, [*(["tapes"] if tapes else []), *DETECTING], stations=stations, out=out) as (
         config,
         metrics,
     ):
-        digitized = job.detect(waveforms or [], tapes, clock, config, metrics)
+        digitized = job.detect(job.Inputs(waveforms or [], tapes, clock), config, metrics, Workers(workers, scheduler))
     print(f"{metrics.total('detections')} detections in {config.required('out') / 'schedule.csv'}")
     digitized.check()
 

@@ -20,7 +20,7 @@ from ops.console import progress
 from ops.folder import ResultFolder
 from ops.jobs.digitize import digitize_tapes, read_sheet
 from ops.jobs.init import sample_scene
-from ops.jobs.process import process
+from ops.jobs.process import Inputs, process
 from ops.jobs.records import record_path
 from ops.jobs.run import run
 from ops.live.state import LiveState
@@ -59,7 +59,7 @@ def demo(out: Path, metrics: Metrics) -> str:
             write_tapes(scene, inputs, Wear(speed=320), advance)
         with folder.claimed():
             digitize_tapes(read_sheet(sheet, clock, folder), folder, config, Metrics(), tell=False)
-    process([], sheet, clock, config, metrics).check()
+    process(Inputs([], sheet, clock), config, metrics).check()
     with folder.catalog(read_only=True) as catalog:
         events = list(catalog.events())
     truth = [(quake.latitude, quake.longitude) for quake in scene.quakes]

@@ -1,11 +1,14 @@
 """A sheet of tapes into the archive. A bad tape is reported, and the rest go on."""
 
 import logging
+import shutil
 from collections.abc import Sequence
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import combinations, product, repeat
 from pathlib import Path
 
+from daq.archive import staging_of
 from daq.clock import Clock
 from daq.errors import InputError, SeisdeckError, listing
 from daq.tables import read_table
@@ -17,11 +20,13 @@ from ops.folder import ResultFolder
 from ops.health import notify
 from ops.jobs.capture import capture, with_capture_paths
 from ops.jobs.clocks import clocks_for
-from ops.jobs.tape import TapeJob
+from ops.jobs.tape import Staged, TapeJob
 from ops.metrics import Metrics
 from ops.tape_report import TapeReport, read_reports
+from ops.workers import Pool
 
 log = logging.getLogger(__name__)
+_BEAT_S = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +59,7 @@ def _read_schedule(path: Path) -> list[Window]:
 
 
 def digitize_tapes(
-    sheet: Sheet, folder: ResultFolder, config: Config, metrics: Metrics, tell: bool = True
+    sheet: Sheet, folder: ResultFolder, config: Config, metrics: Metrics, pool: Pool | None = None, tell: bool = True
 ) -> Digitized:
     """Raises InputError if no tape could be used. Captures come first, so that no tape plays with nothing listening."""
     notify("READY=1")
@@ -66,18 +71,33 @@ def digitize_tapes(
             lost[tape.name] = error
             if tape.path.exists():
                 log.warning("%s What was captured is used; the same command captures more.", error)
+    jobs = [TapeJob(t, sheet.clocks.get(t.site), sheet.schedule, config.tape.rate_hz, folder) for t in sheet.tapes]
+    shutil.rmtree(staging_of(folder.archive), ignore_errors=True)
+    try:
+        digitized = _gathered(jobs, pool if pool and pool.is_apart else None, lost, metrics, tell)
+    finally:
+        shutil.rmtree(staging_of(folder.archive), ignore_errors=True)
+    _warn_of_clashes(sheet, folder)
+    return digitized
+
+
+def _gathered(
+    jobs: list[TapeJob], pool: Pool | None, lost: dict[str, SeisdeckError], metrics: Metrics, tell: bool
+) -> Digitized:
+    """The tapes enter the archive in the sheet's order, whichever is ready first."""
     files, unfinished, failed = set[Path](), [], 0
-    for number, tape in enumerate(sheet.tapes, 1):
-        job = TapeJob(tape, sheet.clocks.get(tape.site), sheet.schedule, config.tape.rate_hz, folder)
+    futures = pool.in_order(TapeJob.stage, jobs) if pool else repeat(None)
+    for number, (job, future) in enumerate(zip(jobs, futures, strict=False), 1):
+        tape = job.tape
         try:
             if tape.name in lost and not tape.path.exists():
                 raise lost[tape.name]
-            report = _watched(job, f"tape {number} of {len(sheet.tapes)}: {tape.name}", metrics)
+            report = _watched(job, future, f"tape {number} of {len(jobs)}: {tape.name}", metrics)
         except (SeisdeckError, ArithmeticError, LookupError, ValueError) as error:
             # Nobody is watching, so even a fault of seisdeck's own with one tape must not cost the others.
             failure = error if isinstance(error, SeisdeckError) else SeisdeckError(f"{tape.path}: {error!r}")
             job.record_failure(str(failure))
-            if len(sheet.tapes) == 1:
+            if len(jobs) == 1:
                 raise failure from None
             log.warning("%s", failure)
             metrics.drop("tapes", "more could not be read")
@@ -85,17 +105,16 @@ def digitize_tapes(
             failed += 1
             continue
         metrics.tapes.inc()
-        files |= {folder.archive / name for name in report.file_sizes}
+        files |= {job.folder.archive / name for name in report.file_sizes}
         unfinished += [tape.name] if tape.name in lost else []
         if tell:
             _tell(tape, report)
-    if failed == len(sheet.tapes):
+    if failed == len(jobs):
         raise InputError(f"none of the {failed} tapes could be digitized", "The reasons are above.")
-    _warn_of_clashes(sheet, folder)
     return Digitized(sorted(files), unfinished)
 
 
-def _watched(job: TapeJob, label: str, metrics: Metrics) -> TapeReport:
+def _watched(job: TapeJob, future: Future[Staged] | None, label: str, metrics: Metrics) -> TapeReport:
     site = job.tape.site
     notify(f"STATUS={label}")
     with progress(label) as show:
@@ -104,7 +123,9 @@ def _watched(job: TapeJob, label: str, metrics: Metrics) -> TapeReport:
             show(share)
             metrics.progress.labels(site).set(share)
 
-        report = job.run(advance)
+        while future and not wait([future], _BEAT_S).done:
+            advance(0)
+        report = job.finish(future.result() if future else job.stage(advance))
     metrics.progress.labels(site).set(1)
     metrics.code_lock.labels(site).set(report.locked_share)
     metrics.tape_speed.labels(site).set(report.stretches[0].speed)

@@ -1,17 +1,20 @@
 """Waveforms to detections, and on to a catalogue."""
 
 import asyncio
+import hashlib
 import logging
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, closing
+from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from daq.errors import InputError
+from daq.errors import InputError, SeisdeckError
+from daq.sources.files import WaveformFiles
 from daq.stations import StationTable, read_stations
-from detect.detector import Findings
-from locate.interpreter import Interpreter
+from locate.interpreter import Interpreter, Outcome
 from locate.model import VelocityModel
 from locate.model_files import read_model
 from ops.bus.outbox import Outbox
@@ -19,14 +22,18 @@ from ops.catalog import Catalog
 from ops.config import Config, detector_sections, locator_sections, save_settings
 from ops.console import progress
 from ops.folder import ResultFolder
-from ops.jobs.digitize import Digitized, digitize_tapes, read_sheet
+from ops.jobs.digitize import Digitized, Sheet, digitize_tapes, read_sheet
 from ops.jobs.locate import locator_for
+from ops.jobs.parts import PartResult, Plan, part_of, run_part, windows_of
 from ops.jobs.recording import Recording, gain_pairs, open_files
 from ops.jobs.records import write_records
 from ops.metrics import Metrics
-from ops.pipeline import detect_all, publishing
+from ops.pipeline import publishing
+from ops.workers import Pool, Workers, open_pool
 
 log = logging.getLogger(__name__)
+_MOST_KNOWN = 100  # detections whose outcomes wait in memory for the locator's service
+_LOOK_S = 0.02
 
 
 def interpreter_for(config: Config, stations: StationTable, model: VelocityModel) -> Interpreter:
@@ -38,93 +45,154 @@ def settings_of(interpreter: Interpreter) -> dict[str, Any]:
     return locator_sections(interpreter.locator.settings, interpreter.association, interpreter.magnitude)
 
 
-def process(
-    waveforms: Sequence[Path], sheet: Path | None, clock_file: Path | None, config: Config, metrics: Metrics
-) -> Digitized:
+@dataclass(frozen=True, slots=True)
+class Inputs:
+    waveforms: Sequence[Path]
+    sheet: Path | None = None
+    clock_file: Path | None = None
+
+    def __post_init__(self) -> None:
+        if not self.waveforms and not self.sheet:
+            cure = "Give waveform files or folders, or a tape sheet with --tapes."
+            raise InputError("there is nothing to process", cure)
+
+
+def process(inputs: Inputs, config: Config, metrics: Metrics, workers: Workers | None = None) -> Digitized:
     """The whole path. Every table is checked before the first sample is read."""
-    _check_given(waveforms, sheet)
     stations, model = read_stations(config.required("stations")), read_model(config.required("model"))
-    folder = ResultFolder(config.required("out"))
-    folder.guard()
-    tapes = sheet and read_sheet(sheet, clock_file, folder)
+    folder, tapes, workers = _prepared(inputs, config, workers)
     if tapes and not any(stations.find(tape.site) for tape in tapes.tapes):
-        raise InputError(stations.lacks(sorted({tape.site for tape in tapes.tapes})), "Make the codes agree.", sheet)
-    with folder.claimed():
-        digitized = digitize_tapes(tapes, folder, config, metrics) if tapes else Digitized([], [])
-        paths = [*waveforms, *digitized.files]
-        files = open_files(paths, metrics, clock_file if waveforms else None)
-        recording = Recording(files, config, stations, metrics, gain_pairs(paths))
+        sites = sorted({tape.site for tape in tapes.tapes})
+        raise InputError(stations.lacks(sites), "Make the codes agree.", inputs.sheet)
+    with folder.claimed(), open_pool(workers, folder.root) as pool:
+        digitized = digitize_tapes(tapes, folder, config, metrics, pool) if tapes else Digitized([], [])
+        recording = _recording(inputs, digitized, workers, pool, config, stations, metrics)
         interpreter = interpreter_for(config, recording.stations or stations, model)
         if (count := len(interpreter.locator.stations)) < (needed := interpreter.association.min_stations):
             cure = "Add stations, lower association.min_stations, or use `seisdeck pick`."
             raise InputError(f"locating needs data from {needed} stations, and there is data from {count}", cure)
         with folder.catalog() as catalog:
-            catalog.forget_events(files.spans())
-            _run(recording, folder, catalog, config, metrics, interpreter)
+            catalog.forget_events(recording.files.spans())
+            plan = _plan(recording, folder, config, inputs.clock_file, interpreter)
+            parts = _run(plan, recording.files, pool, catalog, config, metrics)
             folder.write_events(catalog)
-            write_records(folder, catalog, files, recording.settings.picker.time_scale)
+            made = (path for part in parts for path in sorted(ResultFolder(part).records.glob("[!.]*")))
+            write_records(folder, catalog, recording.files, recording.settings.picker.time_scale, made)
+        shutil.rmtree(folder.parts, ignore_errors=True)
     return digitized
 
 
-def detect(
-    waveforms: Sequence[Path], sheet: Path | None, clock_file: Path | None, config: Config, metrics: Metrics
-) -> Digitized:
+def detect(inputs: Inputs, config: Config, metrics: Metrics, workers: Workers | None = None) -> Digitized:
     """The trigger list and the schedule. With a broker configured, the detections go to a locator there."""
-    _check_given(waveforms, sheet)
     stations = read_stations(config.stations) if config.stations else None
-    folder = ResultFolder(config.required("out"))
-    folder.guard()
-    tapes = sheet and read_sheet(sheet, clock_file, folder)
-    with folder.claimed():
-        digitized = digitize_tapes(tapes, folder.first_pass, config, metrics) if tapes else Digitized([], [])
-        paths = [*waveforms, *digitized.files]
-        files = open_files(paths, metrics, clock_file if waveforms else None)
-        recording = Recording(files, config, stations, metrics, gain_pairs(paths))
+    folder, tapes, workers = _prepared(inputs, config, workers)
+    with folder.claimed(), open_pool(workers, folder.root) as pool:
+        digitized = digitize_tapes(tapes, folder.first_pass, config, metrics, pool) if tapes else Digitized([], [])
+        recording = _recording(inputs, digitized, workers, pool, config, stations, metrics)
         with folder.catalog() as catalog:
-            _run(recording, folder, catalog, config, metrics, interpreter=None)
+            plan = _plan(recording, folder, config, inputs.clock_file, interpreter=None)
+            _run(plan, recording.files, pool, catalog, config, metrics)
+        shutil.rmtree(folder.parts, ignore_errors=True)
         if tapes:
             shutil.rmtree(folder.first_pass.archive)
     return digitized
 
 
-def _check_given(waveforms: Sequence[Path], sheet: Path | None) -> None:
-    if not waveforms and not sheet:
-        raise InputError("there is nothing to process", "Give waveform files or folders, or a tape sheet with --tapes.")
+def _prepared(inputs: Inputs, config: Config, workers: Workers | None) -> tuple[ResultFolder, Sheet | None, Workers]:
+    workers = workers or Workers()
+    folder = ResultFolder(workers.seen(config.required("out")))
+    folder.guard()
+    return folder, read_sheet(workers.seen(inputs.sheet), inputs.clock_file, folder) if inputs.sheet else None, workers
+
+
+def _recording(
+    inputs: Inputs,
+    digitized: Digitized,
+    workers: Workers,
+    pool: Pool,
+    config: Config,
+    stations: StationTable | None,
+    metrics: Metrics,
+) -> Recording:
+    paths = [*map(workers.seen, inputs.waveforms), *digitized.files]
+    files = open_files(paths, metrics, inputs.clock_file if inputs.waveforms else None, pool)
+    return Recording(files, config, stations, metrics, gain_pairs(paths))
+
+
+def _plan(
+    recording: Recording, folder: ResultFolder, config: Config, clock_file: Path | None, interpreter: Interpreter | None
+) -> Plan:
+    settings, plugin = recording.settings, (recording.settings.picker.plugin or "").rpartition(":")[0]
+    sections = detector_sections(config, settings) | (settings_of(interpreter) if interpreter else {})
+    save_settings(folder.settings, sections)
+    tables = config.stations, config.model, config.bathymetry, clock_file, Path(plugin)
+    digests = [hashlib.sha256(path.read_bytes()).hexdigest() for path in tables if path and path.is_file()]
+    facts = version("seisdeck"), sections, digests, sorted(recording.files.streams), recording.gains
+    key = hashlib.sha256(repr(facts).encode()).hexdigest()
+    return Plan(key, folder.parts, settings, recording.sensors, recording.gains, recording.block_s, interpreter)
 
 
 def _run(
-    recording: Recording,
-    folder: ResultFolder,
-    catalog: Catalog,
-    config: Config,
-    metrics: Metrics,
-    interpreter: Interpreter | None,
-) -> None:
-    settings, spans = recording.settings, recording.files.spans()
-    sections = detector_sections(config, settings)
-    save_settings(folder.settings, sections | (settings_of(interpreter) if interpreter else {}))
+    plan: Plan, files: WaveformFiles, pool: Pool, catalog: Catalog, config: Config, metrics: Metrics
+) -> list[Path]:
+    """Gives the parts' folders."""
+    folder, spans = ResultFolder(config.required("out")), files.spans()
     catalog.forget_detections(spans)
 
-    async def run(advance: Callable[[float], None]) -> None:
-        sinks: list[Callable[[Findings], None]] = [lambda found: catalog.add_findings(found.triggers, found.detections)]
+    async def run() -> list[Path]:
         async with AsyncExitStack() as stack:
-            if interpreter or config.mqtt.broker:
+            publisher, known = None, dict[str, Outcome]()
+            if plan.interpreter or config.mqtt.broker:
                 outbox = stack.enter_context(closing(Outbox(folder.outbox)))
                 outbox.withdraw(spans)
-                local = (interpreter, catalog) if interpreter else None
-                publisher = await stack.enter_async_context(publishing(config, outbox, metrics, local))
-                publisher.array = {stream.channel.site for stream in recording.files.streams}
-                sinks.append(lambda found: publisher.submit(found.detections))
-            await detect_all(recording.batches(advance), recording.detector(), metrics, sinks)
+                local = (plan.interpreter, catalog) if plan.interpreter else None
+                publisher = await stack.enter_async_context(publishing(config, outbox, metrics, local, known=known))
+                publisher.array = {stream.channel.site for stream in files.streams}
+            parts = []
+            async for part, result in _results(plan, files, pool, metrics):
+                parts.append(part)
+                catalog.add_findings(result.triggers, result.detections)
+                if publisher:
+                    known |= result.outcomes if publisher.waiting < _MOST_KNOWN else {}
+                    publisher.submit(result.detections)
+                    while plan.interpreter and publisher.is_connected and publisher.waiting >= _MOST_KNOWN:
+                        await asyncio.sleep(0.01)
+        return parts
 
     try:
-        with progress("detecting and locating" if interpreter else "detecting") as advance:
-            asyncio.run(run(advance))
+        parts = asyncio.run(run())
     finally:
         folder.write_detections(catalog)
-    metrics.drop(
-        "triggers", f"at fewer than {settings.window.min_stations} stations at once", catalog.lone_triggers(spans)
-    )
-    if interpreter:
+    lone = catalog.lone_triggers(spans)
+    metrics.drop("triggers", f"at fewer than {plan.settings.window.min_stations} stations at once", lone)
+    if plan.interpreter:
         explained = metrics.total("picks") + sum(metrics.drops("picks").values())
         metrics.drop("onsets", "are faint, or fit no earthquake", metrics.total("onsets") - explained)
+    return parts
+
+
+async def _results(
+    plan: Plan, files: WaveformFiles, pool: Pool, metrics: Metrics
+) -> AsyncIterator[tuple[Path, PartResult]]:
+    """In order of time."""
+    windows, kept = windows_of(files, plan.settings), 0
+    most = 1 if plan.settings.picker.plugin and not pool.is_apart else None  # it may not bear threads
+    futures = pool.in_order(run_part, (part_of(plan, files, window) for window in windows), most)
+    with progress("detecting and locating" if plan.interpreter else "detecting") as advance, closing(futures):
+        for done, future in enumerate(futures, 1):
+            metrics.queue_depth.set(len(windows) - done)
+            while not future.done():
+                await asyncio.sleep(_LOOK_S)
+            path, was_done = future.result()
+            if not (result := PartResult.read(path)):
+                raise SeisdeckError(f"a worker's result is not in {path}. The workers must share that folder.")
+            for problem in result.problems:
+                files.complain(InputError(problem.removesuffix(".")))
+            metrics.samples.inc(result.counts.pop("samples", 0))
+            metrics.count_breaks(**result.counts)
+            metrics.count_findings(result.triggers, result.detections)
+            kept += was_done
+            advance(done / len(windows))
+            yield path, result
+    if kept:
+        log.info("%d of the %d parts were kept from a run that did not finish", kept, len(windows))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import median_low
+from typing import TypeVar
 
 from daq.blocks import Batch, Stream
 from daq.errors import InputError, listing
@@ -20,11 +21,14 @@ from ops.folder import ResultFolder
 from ops.jobs.clocks import clocks_for
 from ops.metrics import Metrics
 from ops.tape_report import read_reports
+from ops.workers import Pool
 
 log = logging.getLogger(__name__)
 # A batch holds about this many samples in all, within these bounds for each channel.
-_BATCH_SAMPLES, _FEWEST_EACH, _MOST_EACH = 4_000_000, 5_000, 120_000
+_BATCH_SAMPLES, _FEWEST_EACH, _MOST_EACH = 2_000_000, 5_000, 120_000
 _SLOWEST_HZ = 5.0  # slower channels cannot show a local earthquake, and do not set the defaults
+_MANY_FILES = 200  # fewer are indexed sooner here than by workers
+_Result = TypeVar("_Result")
 
 
 class Recording:
@@ -45,27 +49,27 @@ class Recording:
         self.stations = StationTable(filter(None, map(stations.find, sites)), stations.path) if stations else None
         self.settings = config.detector_settings(rate_hz, len(sites), list(self.stations or ()))
         self._keep(lambda stream: is_usable(stream, self.settings), "are sampled too slowly for the trigger's band")
-        self._sensors, self._picker = sensors_of(self.stations), load_picker(self.settings.picker.plugin)
+        self.sensors, self._picker = sensors_of(self.stations), load_picker(self.settings.picker.plugin)
         channels = {stream.channel for stream in files.streams}
-        self._joiner = GainJoiner(pair for pair in gains if {pair.low, pair.high} <= channels)
+        self.gains = [pair for pair in gains if {pair.low, pair.high} <= channels]
+        self._joiner = GainJoiner(self.gains)
         lows = len(self._joiner.lows)
         metrics.channels.inc(len(files.streams) - lows)
         metrics.drop("channels", "more are low gains, joined to their high gains", lows)
-        self._block_s = config.input.block_s or batch_s(files.streams)
+        self.block_s = config.input.block_s or batch_s(files.streams)
 
     def detector(self, settings: DetectorSettings | None = None) -> Detector:
-        return Detector(settings or self.settings, self._sensors, self._picker)
+        return Detector(settings or self.settings, self.sensors, self._picker)
 
     def batches(self, advance: Callable[[float], None]) -> Iterator[Batch]:
         spans = self.files.spans()
         total_ns, done_ns, at = sum(end - start for start, end in spans), 0, 0
-        for batch in self.files.batches(self._block_s):
+        for batch in self.files.batches(self.block_s):
             yield replace(batch, blocks=self._joiner.feed(batch.blocks))
             while at < len(spans) - 1 and spans[at][1] <= batch.complete_ns:
                 done_ns, at = done_ns + spans[at][1] - spans[at][0], at + 1
             advance((done_ns + max(batch.complete_ns - spans[at][0], 0)) / total_ns)
-        self._metrics.drop("samples", "gaps", self.files.stitcher.gaps.total())
-        self._metrics.drop("samples", "more were repeats or overlaps", self.files.stitcher.repeated_samples.total())
+        self._metrics.count_breaks(self.files.stitcher.gaps.total(), self.files.stitcher.repeated_samples.total())
 
     def _match(self, stations: StationTable) -> None:
         sites = sorted({stream.channel.site for stream in self.files.streams})
@@ -102,8 +106,14 @@ def gain_pairs(paths: Sequence[Path]) -> list[GainPair]:
     return [pair for report in read_reports(*folders) for pair in report.gains]
 
 
-def open_files(paths: Sequence[Path], metrics: Metrics, clock_file: Path | None = None) -> WaveformFiles:
-    files = WaveformFiles(paths, on_problem=lambda problem: log.warning("%s", problem))
+def open_files(
+    paths: Sequence[Path], metrics: Metrics, clock_file: Path | None = None, pool: Pool | None = None
+) -> WaveformFiles:
+    def each(scan: Callable[[Path], _Result], found: list[Path]) -> Iterator[_Result]:
+        shared = pool and pool.is_apart and len(found) > _MANY_FILES
+        return (future.result() for future in pool.in_order(scan, found)) if pool and shared else map(scan, found)
+
+    files = WaveformFiles(paths, lambda problem: log.warning("%s", problem), each)
     if clock_file:
         files.correct_clocks(clocks_for(clock_file, {stream.channel.site for stream in files.streams}))
     metrics.files.inc(files.files_read)

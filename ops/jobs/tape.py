@@ -22,6 +22,7 @@ from ops.tape_quality import add_quality
 from ops.tape_report import Provenance, TapeReport, read_report
 
 _READING_SHARE = 0.35  # of a tape's work, for the progress bar
+Staged = tuple[TapeReport, ArchiveWriter | None]  # with None, it is in the archive already
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,24 +38,34 @@ class TapeJob:
         label = hashlib.sha256(self.tape.name.encode()).hexdigest()[:8]
         return self.folder.tape_reports / f"{self.tape.site}.{label}.json"
 
-    def run(self, advance: Callable[[float], None]) -> TapeReport:
+    def stage(self, advance: Callable[[float], None] = lambda share: None) -> Staged:
+        """All the work, which leaves the archive as it is, and so may be done beside other tapes'."""
         earlier = read_report(self.report_path)
         with Capture(self.tape.path) as capture:
             fingerprint = self._fingerprint()
             if earlier and earlier.fingerprint == fingerprint and self._is_in_archive(earlier):
-                return earlier
+                return earlier, None
             report = TapeReport(file=self.tape.name, station=self.tape.site, fingerprint=fingerprint)
             with ThreadPoolExecutor(1) as pool:
                 digest = pool.submit(_sha256, self.tape.path)
                 code = self._time_code(capture, lambda frame: advance(_READING_SHARE * frame / capture.frames))
             stretches = [Stretch(base, self.clock) for base in code.bases]
-            with ArchiveWriter(self.folder.archive, earlier.spans if earlier else []) as archive:
-                self._write(capture, stretches, archive, report, advance)
+            archive = ArchiveWriter(self.folder.archive, earlier.spans if earlier else [])
+            self._write(capture, stretches, archive, report, advance)
         report.provenance = self._provenance(capture, digest.result())
         if self.tape.device and (record := read_log(self.tape.path)):
             report.warnings += [f"{alarm.capture_s:.1f} s into the capture, {alarm.text}." for alarm in record.alarms]
         add_quality(report, self.tape, capture, code, stretches)
         report.spans = archive.spans
+        self._draw(report)
+        return report, archive
+
+    def finish(self, staged: Staged) -> TapeReport:
+        """The report comes last, as it is what marks the tape as done."""
+        report, archive = staged
+        if not archive:
+            return report
+        archive.commit()
         paths = {
             name: self.folder.archive / name
             for s in archive.spans
@@ -63,20 +74,20 @@ class TapeJob:
         report.file_sizes = {
             name.as_posix(): path.stat().st_size for name, path in sorted(paths.items()) if path.exists()
         }
-        self._save(report)
+        report.save(self.report_path)
         return report
 
     def record_failure(self, message: str) -> None:
         earlier = read_report(self.report_path)
         spans = earlier.spans if earlier else []
-        self._save(TapeReport(file=self.tape.name, station=self.tape.site, error=message, spans=spans))
+        report = TapeReport(file=self.tape.name, station=self.tape.site, error=message, spans=spans)
+        self._draw(report)
+        report.save(self.report_path)
 
-    def _save(self, report: TapeReport) -> None:
-        """The JSON comes last, as it is what marks the tape as done."""
+    def _draw(self, report: TapeReport) -> None:
         from ops.report.tape import draw_tape
 
         draw_tape(self.report_path.with_suffix(".png"), report)
-        report.save(self.report_path)
 
     def _time_code(self, capture: Capture, on_progress: Callable[[int], None]) -> TimeCode:
         tape = self.tape

@@ -2,21 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 from daq.blocks import Stream
 from daq.stations import StationTable
-from daq.times import SECOND_NS, Window, nanoseconds
-from detect.detector import is_usable
+from daq.times import Window, nanoseconds
+from detect.detector import is_usable, reach_ns, warm_up_ns
 from detect.settings import DetectorSettings
-from detect.station_reader import LEAD_S
 from ops.config import Config
 from ops.jobs.recording import batch_s, usual_rate_hz
 
-_FORGOTTEN = 6  # time constants, after which an average has lost all trace of its start
-_HELD_S = 25.0  # by the cleaner, of a slow channel
 
-
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Setup:
     settings: DetectorSettings
     sites: tuple[str, ...]
@@ -25,16 +22,11 @@ class Setup:
 
     @property
     def warm_up_ns(self) -> int:
-        trigger = self.settings.trigger
-        return max(nanoseconds(_FORGOTTEN * max(trigger.lta_s, trigger.triggered_lta_s)), 2 * self.reach_ns)
+        return warm_up_ns(self.settings)
 
-    @property
+    @cached_property
     def reach_ns(self) -> int:
-        """How far either side of itself a sample can change a detection."""
-        window, trigger = self.settings.window, self.settings.trigger
-        spread_s = window.overlap_s + window.merge_s + 2 * (window.pre_s + window.post_s)
-        waits_s = trigger.hold_s + trigger.min_duration_s + _HELD_S
-        return round(spread_s + waits_s + LEAD_S * self.settings.picker.time_scale) * SECOND_NS
+        return reach_ns(self.settings)
 
     def slots(self, start_ns: int, end_ns: int) -> Window:
         """From the last cut between detections at or before one time, to the first at or after another."""

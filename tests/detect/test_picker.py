@@ -1,5 +1,7 @@
 """The picker's kernels against their plain statements, and what is read off an onset."""
 
+from importlib.resources import files
+
 import numpy as np
 import obspy
 import pytest
@@ -12,7 +14,7 @@ from daq.times import SECOND_NS
 from detect import Candidate, Record
 from detect.bands import BANDS_HZ, Grid, band_energies, over_noise
 from detect.filters import band_sections
-from detect.network import convolved
+from detect.network import LAYERS, onset_chances, trained_network
 from detect.readings import read_onsets
 from detect.wood_anderson import WoodAnderson
 from tests.detect.signals import trace
@@ -40,13 +42,28 @@ def test_the_noise_is_the_lower_quartile_of_the_strides_around():
         assert over_noise(energies)[last] == pytest.approx(energies[last] / near[(len(near) - 1) // 4], rel=1e-5)
 
 
-@pytest.mark.parametrize(("taps", "count"), [(1, 7), (3, 64), (5, 3), (5, 64)])
-def test_the_networks_layer_is_a_convolution(taps, count):
-    random = np.random.default_rng(taps)
-    values, weight = random.standard_normal((count, 4), np.float32), random.standard_normal((taps, 4, 6), np.float32)
-    padded = np.pad(np.maximum(values, 0), ((taps // 2, taps // 2), (0, 0)))
-    plain = sum(padded[k : k + count] @ weight[k] for k in range(taps))
-    assert convolved(values, weight, 0) == pytest.approx(plain, abs=1e-5)
+@pytest.mark.parametrize("cells", [64, 448])
+def test_the_network_is_the_convolutions_that_it_states(cells):
+    weights = dict(np.load(files("detect") / "network.npz"))
+
+    def layer(name, values, floor=0.0):
+        taps = weights[f"{name}.weight"].astype(float)
+        padded = np.pad(np.maximum(values, floor), ((len(taps) // 2, len(taps) // 2), (0, 0)))
+        return sum(padded[k : k + len(values)] @ tap for k, tap in enumerate(taps)) + weights[f"{name}.bias"]
+
+    def at_rate(depth, values):
+        for k in range(LAYERS[depth][0]):
+            values = values + layer(f"before.{depth}.{k}", values)
+        if depth + 1 < len(LAYERS):
+            slower = at_rate(depth + 1, layer(f"down.{depth}", values.reshape(len(values) // 4, -1)))
+            values = values + layer(f"up.{depth}", slower).reshape(values.shape)
+        for k in range(LAYERS[depth][1]):
+            values = values + layer(f"after.{depth}.{k}", values)
+        return values
+
+    values = np.random.default_rng(cells).standard_normal((cells, 34), np.float32)
+    plain = 1 / (1 + np.exp(-layer("last", at_rate(0, layer("first", values, -np.inf)))))
+    assert onset_chances(values, trained_network()) == pytest.approx(plain, rel=1e-3, abs=1e-12)
 
 
 def onset_at_30_s(samples, sensors=None):

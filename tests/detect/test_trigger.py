@@ -40,6 +40,23 @@ def test_the_kernel_is_the_recursion_that_it_states():
     assert trigger.integral == pytest.approx(envelope[first : last + 1].sum() / 100)
 
 
+@pytest.mark.parametrize("settings", [SETTINGS.trigger, replace(cassette_preset(SETTINGS).trigger, min_duration_s=1)])
+@pytest.mark.parametrize("kind", [np.int32, np.float64])
+def test_channels_side_by_side_give_to_the_last_bit_what_each_gives_alone(settings, kind):
+    quakes = [(time_s, 30, 3) for time_s in (20, 700, 1195, 1500, 1990)]
+    blocks = [block((1e3 * trace(2000 - k, *quakes, seed=k) + 1e6).astype(kind), station=f"S{k}") for k in range(12)]
+    alone, together = ([ChannelTrigger(settings, 100) for _ in blocks] for _ in range(2))
+    expected = [found for trigger, each in zip(alone, blocks, strict=True) for found in trigger.feed(each)]
+    ended = [
+        found
+        for cut in ((0, 120_000), (120_000, None))
+        for found in ChannelTrigger.feed_all([(t, each.cut(*cut)) for t, each in zip(together, blocks, strict=True)])
+    ]
+    assert len(ended) == len(expected) >= 36
+    assert set(ended) == set(expected)
+    assert [(each.lta, each.open) for each in together] == [(each.lta, each.open) for each in alone]
+
+
 def test_an_offset_does_not_trigger_at_the_start():
     assert starts(block(trace(120) + 1e6)) == []
 

@@ -10,8 +10,7 @@ from contextlib import contextmanager, suppress
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's numbers for these options
 
 
-@contextmanager
-def tuned() -> Iterator[None]:
+def tune() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on our small matrices its threads only spin
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):  # arrays are reused, not given back to the kernel and faulted in anew
@@ -20,6 +19,11 @@ def tuned() -> Iterator[None]:
             mallopt(_MMAP_THRESHOLD, 8 << 20)
             mallopt(_ARENA_MAX, 1)  # or each thread keeps a heap of its own
     gc.set_threshold(50_000)  # the usual 700 has it search the libraries' objects again and again as they load
+
+
+@contextmanager
+def tuned() -> Iterator[None]:
+    tune()
     try:
         yield
     finally:
