@@ -10,7 +10,6 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from urllib.request import urlopen
 
@@ -18,20 +17,11 @@ import numpy as np
 import obspy
 import paho.mqtt.client as paho
 from obspy.realtime import RtTrace
+from timing import SEISDECK, simulate
 
-from daq.stations import Station
-from locate.geometry import Plane
 from ops.live.serving import free_port
-from ops.simulate.files import write_tables, write_waveforms
-from ops.simulate.scene import Scene, kuril_scene
 
-SEISDECK = Path(sys.executable).with_name("seisdeck")
 SECONDS, SETTLING_S = 480, 60
-
-
-def simulated(scene: Scene, folder: Path) -> None:
-    write_tables(scene, folder)
-    write_waveforms(scene, folder, lambda share: None)
 
 
 @contextmanager
@@ -59,12 +49,8 @@ def usage(process: subprocess.Popen[bytes]) -> tuple[float, float]:
 
 def true_time(folder: Path, count: int) -> None:
     """Each station sends a second of each channel at a time, as a GCF digitizer does, but over UDP."""
-    scene, plane, stations = kuril_scene(SECONDS, events=8, seed=6), Plane(41.7, 145.1), []
-    for k in range(count):
-        site = plane.moved(*80 * ((k + 0.5) / count) ** 0.5 * np.array([np.cos(2.4 * k), np.sin(2.4 * k)]))
-        stations.append(Station("XX", f"S{k}", round(site.latitude, 5), round(site.longitude, 5), -2000))
-    simulated(replace(scene, stations=tuple(stations)), folder)
-    stream, ports = obspy.read(folder / "waveforms/*/*/*/*/*"), {s.code: 21_000 + k for k, s in enumerate(stations)}
+    origins_s, ports = simulate(folder, count, SECONDS, 8, radius_km=80), {f"S{k}": 21_000 + k for k in range(count)}
+    stream = obspy.read(folder / "waveforms/*/*/*/*/*")
     sources = "".join(f'[[source]]\ntype = "shake"\nstation = "XX.{s}"\nport = {port}\n' for s, port in ports.items())
     heard, listener = [], paho.Client(paho.CallbackAPIVersion.VERSION2)
     listener.on_message = lambda _, __, message: heard.append((time.time(), message.payload))
@@ -89,7 +75,7 @@ def true_time(folder: Path, count: int) -> None:
     print(f"Run {len(stream)} simulated channels at 100 Hz in true time, with an earthquake every 45 s")
     print(f"  {'seisdeck':<24}{share:8.3f} of a core{megabytes:6.0f} MB")
     print(f"  {'ObsPy, without picks':<24}{peer:8.3f} of a core\n  {'seisdeck / peer':<24}{share / peer:8.2f}")
-    delays(heard, [start + (quake.time_ns - scene.start_ns) / 1e9 for quake in scene.quakes])
+    delays(heard, [start + origin_s for origin_s in origins_s])
 
 
 def delays(heard: list[tuple[float, bytes]], origins: list[float]) -> None:
@@ -128,8 +114,7 @@ def peer_share(stream: obspy.Stream, folder: Path, seconds: int = 20) -> float:
 
 
 def week(folder: Path) -> None:
-    scene = kuril_scene(7 * 86_400, events=700, seed=7)
-    simulated(replace(scene, stations=scene.stations[:5]), folder)
+    simulate(folder, 5, 7 * 86_400, 700)
     sizes: list[list[float]] = [[] for _ in range(8)]
     with running(folder, '[[source]]\ntype = "replay"\nfiles = "waveforms"\nspeed = 2000\n') as (process, _, address):
         while process.poll() is None:

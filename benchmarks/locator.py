@@ -2,14 +2,14 @@
 
 import os
 import sys
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from scipy.optimize import least_squares
+from timing import cpu_s
 
 from daq import StationTable, read_stations
 from locate import InversionSettings, Locator, Pick, VelocityModel, read_model
@@ -18,16 +18,6 @@ from locate.rays import DEPTH_SLOWNESS, SLOWNESS, TIME, rays_to
 from ops.formats.pick_files import read_picks
 
 HYPOINVERSE = {"axial_obs": 3350, "calaveras": 1130}  # as measured apart, start-up and files included
-
-
-def cpu_s(job: Callable[[], object], repeats: int = 1) -> float:
-    """The median of so many runs."""
-    times = []
-    for _ in range(repeats):
-        started = time.process_time()
-        job()
-        times.append(time.process_time() - started)
-    return float(np.median(times))
 
 
 def with_scipy(picks: Sequence[Pick], stations: StationTable, model: VelocityModel) -> object:

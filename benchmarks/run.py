@@ -1,68 +1,84 @@
-"""Speed and memory beside a peer's on the same input. Each side is a fresh process, start-up included."""
+"""Speed and memory beside a peer's on the same input, in the same run."""
 
 import argparse
-import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-SEISDECK = Path(sys.executable).with_name("seisdeck")
-PEERS = sys.executable, Path(__file__).with_name("peers.py")
-# CPU seconds and peak megabytes of PhaseNet with PyOcto, as they are given with the recordings.
+from timing import PEERS, SEISDECK, Cost, measured, report
+
+# PhaseNet with PyOcto, as its cost is given with the recordings: CPU seconds and peak megabytes.
 RECORDED_PEER = {"iceland_dike": (13.0, 930.0), "pyrenees_andorra": (16.0, 1100.0), "nepal_gorkha": (51.0, 1730.0)}
 
 
-def measured(*command: object) -> tuple[float, float]:
-    """CPU seconds and peak megabytes."""
-    with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            log.seek(0)
-            sys.exit(log.read().decode())
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+def script(name: str, *arguments: object) -> None:
+    subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py"), *map(str, arguments)], check=True)
 
 
-def report(job: str, ours: tuple[float, float], peer_name: str, peer: tuple[float, float]) -> None:
-    print(job)
-    for name, (seconds, megabytes) in (("seisdeck", ours), (peer_name, peer)):
-        print(f"  {name:<24}{seconds:8.1f} CPU s{megabytes:8.0f} MB")
-    print(f"  {'seisdeck / peer':<24}{ours[0] / peer[0]:8.2f}{ours[1] / peer[1]:14.2f}", flush=True)
+def quickest(job: Callable[[], Cost]) -> Cost:
+    """Of two runs, so that caches are warm."""
+    return min(job(), job())
 
 
-def detect(work: Path) -> None:
-    measured(SEISDECK, "simulate", "--out", work / "warm", "--format", "mseed", "--minutes", 5)
-    measured(SEISDECK, "detect", work / "warm/waveforms", "--out", work / "compiled")
-    measured(SEISDECK, "simulate", "--out", work / "day", "--format", "mseed", "--minutes", 1440, "--events", 30)
-    ours = measured(
-        SEISDECK, "detect", work / "day/waveforms", "--stations", work / "day/stations.csv", "--out", work / "out"
-    )
-    peer = measured(*PEERS, "coincidence", work / "day/waveforms")
-    report("Detect in a simulated day of 27 channels at 100 Hz", ours, "ObsPy coincidence", peer)
+def processed(folder: Path, out: Path, *options: object) -> Cost:
+    shutil.rmtree(out, ignore_errors=True)
+    tables = "--stations", folder / "stations.csv", "--model", folder / "model.csv"
+    return measured(SEISDECK, "process", folder / "waveforms", *tables, "--out", out, *options)
+
+
+def events_in(out: Path) -> int:
+    return len((out / "catalog.csv").read_text().splitlines()) - 1
+
+
+def start(work: Path) -> None:
+    ours, bare = (quickest(partial(measured, *words)) for words in ((SEISDECK, "--help"), (sys.executable, "-c", "")))
+    report("seisdeck --help", ours, {"Python, doing nothing": bare})
+
+
+def process(work: Path) -> None:
+    script("timing", work / "day", 12, 86_400, 200)
+    ours = quickest(partial(processed, work / "day", work / "out"))
+    names = {"ObsPy: read, filter, coincidence": "coincidence", "decoding alone": "decode"}
+    peers = {name: quickest(partial(measured, *PEERS, job, work / "day/waveforms")) for name, job in names.items()}
+    peers |= {f"seisdeck --workers {n}": processed(work / "day", work / "out", "--workers", n) for n in (1, 2)}
+    report(f"Process a simulated day of 36 channels at 100 Hz: {events_in(work / 'out')} events of 200", ours, peers)
+
+
+def growth(work: Path) -> None:
+    def cost(stations: int, hours: int, events: int) -> Cost:
+        shutil.rmtree(work / "in", ignore_errors=True)
+        script("timing", work / "in", stations, 3600 * hours, events)
+        return quickest(partial(processed, work / "in", work / "out"))
+
+    base = cost(6, 6, 25)
+    larger = {"ten times the stations": cost(60, 6, 25), "ten times the events": cost(6, 6, 250)}
+    larger["ten times the hours and events"] = cost(6, 60, 250)
+    paths = list(work.glob("in/waveforms/*/*/*/*/*"))
+    with (work / "in/waveforms/all.mseed").open("wb") as whole:
+        for path in paths:
+            whole.write(path.read_bytes())
+            path.unlink()
+        size_mb = whole.tell() / 1e6
+    larger[f"the same as one file of {size_mb:.0f} MB"] = processed(work / "in", work / "out")
+    report("Process 6 stations for 6 hours, with 25 events", base, larger)
 
 
 def digitize(work: Path) -> None:
-    for name, days in (("warm", 0.01), ("full", 11)):
-        measured(sys.executable, Path(__file__).with_name("cassette.py"), days, work / name)
-        command = "digitize", "--tapes", work / name / "tapes.csv", "--clock", work / name / "clock.csv"
-        started = time.monotonic()
-        ours = measured(SEISDECK, *command, "--out", work / name / "out")
-        wall_s = time.monotonic() - started
-    [tape] = (json.loads(path.read_text()) for path in work.glob("full/out/tapes/*.json"))
-    peer = measured(*PEERS, "resample", work / "full" / tape["file"], 160, work / "peer.mseed")
-    played_s = tape["provenance"]["capture_s"]
-    report(
-        f"Digitize a simulated 11-day cassette, {played_s / 60:.0f} minutes of FLAC",
-        ours,
-        "SciPy and ObsPy, untimed",
-        peer,
-    )
-    print(
-        f"  {played_s / wall_s:.0f} times faster than the deck, with {tape['locked_share']:.2%} of the capture locked"
-    )
+    def ours(form: str) -> Cost:
+        shutil.rmtree(work / "out", ignore_errors=True)
+        sheets = "--tapes", work / f"{form}.csv", "--clock", work / "clock.csv"
+        return measured(SEISDECK, "digitize", *sheets, "--out", work / "out")
+
+    script("cassette", 11, work)
+    for form in ("wav", "flac"):
+        peer = measured(*PEERS, "resample", work / f"tapes/S8.{form}", work / "base.npy", work / "peer.mseed")
+        job = f"Digitize a simulated 11-day cassette, 95 minutes of {form.upper()}"
+        report(job, quickest(partial(ours, form)), {"SciPy and ObsPy, given the time base": peer})
 
 
 def catalogues(work: Path) -> None:
@@ -70,32 +86,21 @@ def catalogues(work: Path) -> None:
     if not (data := os.environ.get("SEISDECK_DATA")):
         print("Catalogues of real arrays: skipped, as SEISDECK_DATA is not set")
         return
-    for number, name in enumerate([next(iter(RECORDED_PEER)), *RECORDED_PEER]):
+    for name, (cpu_s, megabytes) in RECORDED_PEER.items():
         network = Path(data) / "networks" / name
-        tables = "--stations", network / "stations.csv", "--model", network / "model.csv"
-        ours = measured(SEISDECK, "process", network / "waveforms", *tables, "--out", work / str(number))
-        if number == 0:  # it fills the kernels' cache
-            continue
-        report(f"Process {name}; the peer is from another day", ours, "PhaseNet and PyOcto", RECORDED_PEER[name])
+        peers = {"PhaseNet and PyOcto, on another day": Cost(float("nan"), cpu_s, megabytes)}
         if python := os.environ.get("PEER_PYTHON"):
-            floor = measured(python, PEERS[1], "phasenet", network / "waveforms")
-            report(f"Process {name}, beside only the peer's picker", ours, "PhaseNet alone", floor)
+            peers["PhaseNet alone"] = measured(python, PEERS[1], "phasenet", network / "waveforms")
+        report(f"Process {name}", quickest(partial(processed, network, work / "out")), peers)
 
 
-def locate(work: Path) -> None:
-    subprocess.run([sys.executable, Path(__file__).with_name("locator.py")], check=True)
-
-
-def live(work: Path) -> None:
-    subprocess.run([sys.executable, Path(__file__).with_name("live.py")], check=True)
-
-
-BENCHMARKS = {"catalogues": catalogues, "detect": detect, "digitize": digitize, "locate": locate, "live": live}
+BENCHMARKS = {job.__name__: job for job in (start, process, growth, digitize, catalogues)} | {
+    name: lambda work, name=name: script(name) for name in ("kernels", "association", "locator", "live")
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=BENCHMARKS)
-    only = parser.parse_args().only
-    for benchmark in [BENCHMARKS[only]] if only else BENCHMARKS.values():
+    parser.add_argument("--only", choices=BENCHMARKS, action="append")
+    for name in parser.parse_args().only or BENCHMARKS:
         with tempfile.TemporaryDirectory() as folder:
-            benchmark(Path(folder))
+            BENCHMARKS[name](Path(folder))

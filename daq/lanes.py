@@ -6,10 +6,11 @@ Written with these, they do so on any processor. Indices count from a contiguous
 
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from daq.arrays import Samples
@@ -21,6 +22,10 @@ class Lanes(Protocol):
     def __add__(self, other: "Lanes") -> "Lanes": ...
     def __sub__(self, other: "Lanes") -> "Lanes": ...
     def __mul__(self, other: "Lanes") -> "Lanes": ...
+    def __truediv__(self, other: "Lanes") -> "Lanes": ...
+
+
+Number = TypeVar("Number", float, Lanes)
 
 
 class _Type(types.Type):  # type: ignore[misc]
@@ -64,13 +69,43 @@ def _spread(_: Any, number: Any) -> Any:
     return _Type(number)(number), build
 
 
+def _doubles(_: Any, numbers: Any) -> Any:
+    """Of a tuple of eight integers or doubles."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = ir.Constant(ir.VectorType(context.get_value_type(numbers.dtype), LANES), ir.Undefined)
+        for k in range(LANES):
+            lanes = builder.insert_element(lanes, builder.extract_value(values[0], k), ir.IntType(32)(k))
+        whole = isinstance(numbers.dtype, types.Integer)
+        return builder.sitofp(lanes, context.get_value_type(signature.return_type)) if whole else lanes
+
+    return _Type(types.float64)(numbers), build
+
+
 def _larger(_: Any, a: Any, b: Any) -> Any:
     return a(a, b), lambda context, builder, _, values: builder.select(builder.fcmp_ordered(">", *values), *values)
 
 
-def _product(_: Any, a: Any, b: Any) -> Any:
-    """Unlike `a * b` it is never fused with a sum, and so rounds as plain arithmetic does."""
-    return a(a, b), lambda context, builder, _, values: builder.fmul(*values)
+def _positive(_: Any, a: Any) -> Any:
+    """One or zero."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.uitofp(builder.fcmp_ordered(">", values[0], ir.Constant(values[0].type, None)), values[0].type)
+
+    return a(a), build
+
+
+def _fused(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """`a * b + c`, rounded alike for lanes and for plain doubles."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = values[0].type
+        name = f"llvm.fmuladd.{f'v{kind.count}' if isinstance(a, _Type) else ''}f64"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name), values
+        )
+
+    return a(a, a, a), build
 
 
 def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
@@ -84,6 +119,7 @@ def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
 
 if TYPE_CHECKING:
 
@@ -91,7 +127,10 @@ if TYPE_CHECKING:
     def store(array: Samples, index: int, lanes: Lanes) -> None: ...
     def spread(number: Any) -> Lanes: ...
     def larger(a: Lanes, b: Lanes) -> Lanes: ...
-    def product(a: Lanes, b: Lanes) -> Lanes: ...
+    def doubles(numbers: tuple[Any, ...]) -> Lanes: ...
+    def positive(a: Lanes) -> Lanes: ...
+    def fused(a: Number, b: Number, c: Number) -> Number: ...
 
 else:
-    load, store, spread, larger, product = map(intrinsic, (_load, _store, _spread, _larger, _product))
+    load, store, spread, doubles = map(intrinsic, (_load, _store, _spread, _doubles))
+    larger, positive, fused = map(intrinsic, (_larger, _positive, _fused))

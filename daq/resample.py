@@ -11,14 +11,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from daq.arrays import Floats, Singles, kernel, summing_kernel
+from daq.arrays import Floats, Singles, inner_kernel, summing_kernel
+from daq.lanes import SINGLE_LANES, load, spread, store
 
 _POLE = math.sqrt(3) - 2
 _SPLINE_REACH = 12  # the pole to this power is 1e-7, the precision of the samples
 # Shares of the output rate between which the anti-alias filter falls from full gain to its full rejection.
 _PASS, _STOP = 0.4, 0.5
 _REJECTION_DB = 70.0
-_RUN = 2048
+_RUN, _TILE = 4 * SINGLE_LANES, 256
 
 
 class Resampler:
@@ -40,7 +41,7 @@ class Resampler:
         reach = len(self._taps) // 2
         tracks = read(first * self._stride - reach, last * self._stride + reach + 1)
         return [
-            _evaluate(fir(np.ascontiguousarray(track), self._taps, self._stride), own / self._stride - first)
+            _evaluate(fir(np.ascontiguousarray(track), self._taps, self._stride), own, self._stride, first)
             for track, own in zip(tracks, positions, strict=True)
         ]
 
@@ -59,11 +60,7 @@ def _anti_alias(step: float) -> Floats:
 def fir(samples: Singles, taps: Singles, stride: int) -> Singles:
     """The dot product of the taps with every `stride`-th whole window of the samples."""
     out = np.empty((len(samples) - len(taps)) // stride + 1, np.float32)
-    if stride == 1:
-        for first in range(0, len(out), _RUN):
-            _convolve(samples[first:], taps, out[first : first + _RUN])
-        return out
-    for i in range(len(out)):
+    for i in range(_convolve(samples, taps, out) if stride == 1 else 0, len(out)):
         window = samples[i * stride : i * stride + len(taps)]
         total = np.float32(0)
         for k in range(len(taps)):
@@ -72,34 +69,47 @@ def fir(samples: Singles, taps: Singles, stride: int) -> Singles:
     return out
 
 
+@inner_kernel
+def _convolve(samples: Singles, taps: Singles, out: Singles) -> int:
+    """Runs of outputs, each of which stays in registers through all the taps. Returns how many that makes.
+
+    Taps that are a register's width apart need the same samples for neighbouring registers, so each is loaded once.
+    """
+    count = len(out) // _RUN * _RUN
+    for first in range(0, count, _RUN):
+        a = b = c = d = spread(np.float32(0))
+        for phase in range(min(SINGLE_LANES, len(taps))):
+            at = first + phase
+            w, x, y = load(samples, at), load(samples, at + SINGLE_LANES), load(samples, at + 2 * SINGLE_LANES)
+            for k in range(phase, len(taps), SINGLE_LANES):
+                tap, z = spread(taps[np.uintp(k)]), load(samples, first + k + 3 * SINGLE_LANES)
+                a, b, c, d = a + tap * w, b + tap * x, c + tap * y, d + tap * z
+                w, x, y = x, y, z
+        for k, sums in enumerate((a, b, c, d)):
+            store(out, first + k * SINGLE_LANES, sums)
+    return count
+
+
 @summing_kernel
-def _convolve(samples: Singles, taps: Singles, out: Singles) -> None:
-    """Eight taps at a time along a run of outputs, which keeps them in registers and the run in the cache."""
-    out[:] = 0
-    whole = len(taps) // 8 * 8
-    for k in range(0, whole, 8):
-        x, (a, b, c, d, e, f, g, h) = samples[k:], taps[k : k + 8]
-        for i in range(len(out)):
-            out[i] += (a * x[i] + b * x[i + 1] + c * x[i + 2] + d * x[i + 3]) + (
-                e * x[i + 4] + f * x[i + 5] + g * x[i + 6] + h * x[i + 7]
+def _evaluate(coefficients: Singles, positions: Floats, stride: int, first: int) -> Floats:
+    """Fetching the coefficients comes first, as it cannot be vectorized and the sums can."""
+    out, near, knots = np.empty(len(positions)), np.empty(4 * _TILE, np.float32), np.empty(_TILE, np.uint32)
+    shares, (one, three, four, six) = np.empty(_TILE, np.float32), np.array([1, 3, 4, 6], np.float32)
+    for start in range(0, len(out), _TILE):
+        own, values = positions[start : start + _TILE], out[start : start + _TILE]
+        for i in range(len(own)):
+            position = own[i] / stride - first
+            knots[i], shares[i] = np.int32(position) - 1, position - np.floor(position)
+        for i in range(len(own)):
+            k = np.int64(knots[i])
+            a, b, c, d = coefficients[k], coefficients[k + 1], coefficients[k + 2], coefficients[k + 3]
+            near[4 * i], near[4 * i + 1], near[4 * i + 2], near[4 * i + 3] = a, b, c, d
+        for i in range(len(own)):
+            u, v = shares[i], one - shares[i]
+            values[i] = (one / six) * (
+                near[4 * i] * v * v * v
+                + near[4 * i + 1] * (four + u * u * (three * u - six))
+                + near[4 * i + 2] * (four + v * v * (three * v - six))
+                + near[4 * i + 3] * u * u * u
             )
-    for k in range(whole, len(taps)):
-        x, a = samples[k:], taps[k]
-        for i in range(len(out)):
-            out[i] += a * x[i]
-
-
-@kernel
-def _evaluate(coefficients: Singles, positions: Floats) -> Floats:
-    out = np.empty(len(positions))
-    for i in range(len(positions)):
-        k = int(positions[i])
-        u = positions[i] - k
-        v = 1 - u
-        out[i] = (
-            coefficients[k - 1] * v * v * v
-            + coefficients[k] * (4 + u * u * (3 * u - 6))
-            + coefficients[k + 1] * (4 + v * v * (3 * v - 6))
-            + coefficients[k + 2] * u * u * u
-        ) / 6
     return out

@@ -12,9 +12,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from daq.arrays import Floats, Singles, inner_kernel, kernel, nested_kernel
+from daq.arrays import Floats, Singles, inlined_kernel, kernel, nested_kernel
 from daq.blocks import Block
-from daq.lanes import LANES, Lanes, load, spread, store
+from daq.lanes import LANES, SINGLE_LANES, Lanes, larger, load, positive, spread, store
 from daq.times import nanoseconds
 from detect.filters import band_sections
 from detect.settings import USABLE_BAND
@@ -72,14 +72,13 @@ def band_energies(blocks: Sequence[Block], grid: Grid, time_scale: float) -> Flo
 
 def features(upright: Sequence[Singles], level: Sequence[Singles], cells: int) -> Singles:
     """The network's input by cell, from each stream's `over_noise`."""
-    out = np.zeros((cells, 2, FEATURES // 2), np.float32)
+    total, known = np.zeros((2, cells, 2, LANES), np.float32)
     for side, ratios in enumerate((upright, level)):
-        total, known = np.zeros((2, cells * LANES), np.float32)
         for each in ratios:
-            _add_known(each.ravel(), total, known)
-        if ratios:
-            _describe(np.log(total / np.maximum(known, 1) + _LEAST_RATIO), known, out, side)
-    return out.reshape(cells, FEATURES)
+            _add_known(each, total, known, side)
+    total /= np.maximum(known, 1)
+    total += _LEAST_RATIO
+    return _describe(np.log(total, out=total), known).reshape(cells, FEATURES)
 
 
 @lru_cache(maxsize=256)
@@ -96,7 +95,7 @@ def _bank(rate_hz: float) -> tuple[Floats, Floats]:
     return sections, quadrature
 
 
-@inner_kernel
+@inlined_kernel
 def _section(value: Lanes, sections: Floats, number: int, first: Lanes, second: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """A pair of poles in every band: its output, and its new state."""
     at = 5 * LANES * number
@@ -110,13 +109,13 @@ def _cell_means(
     samples: Floats, sections: Floats, quadrature: Floats, first: float, step: float, from_cell: int, out: Floats
 ) -> None:
     a1 = a2 = b1 = b2 = c1 = c2 = last = energy = spread(0.0)
-    i = 0
+    i, offset = 0, samples[0]
     for cell in range(max(math.floor(-first / step), 0), len(out)):
         begin, end, total = i, math.ceil(first + (cell + 1) * step - 1e-4), spread(0.0)
         if end > len(samples):
             break
         while i < end:
-            value, a1, a2 = _section(spread(samples[i] - samples[0]), sections, 0, a1, a2)
+            value, a1, a2 = _section(spread(samples[np.uintp(i)] - offset), sections, 0, a1, a2)
             value, b1, b2 = _section(value, sections, 1, b1, b2)
             value, c1, c2 = _section(value, sections, 2, c1, c2)
             slope = load(quadrature, 0) * (value - last)
@@ -130,8 +129,8 @@ def _cell_means(
 @kernel
 def over_noise(energies: Floats) -> Singles:
     """One stream's energies as multiples of each band's quiet level around that time."""
-    quiet, out = _quiet_levels(energies), np.empty(energies.shape, np.float32)
-    scales, glides = np.empty((2, LANES))
+    quiet, out = _quiet_levels(energies), np.empty(energies.size, np.float32)
+    scales, glides, ratios = np.empty(LANES), np.empty(LANES), np.empty(CELLS_PER_STRIDE * LANES)
     for stride in range(len(quiet)):
         for band in range(LANES):
             # The level glides from the last stride's to this one's: a step would look like an onset.
@@ -139,22 +138,27 @@ def over_noise(energies: Floats) -> Singles:
             last = last if last > 0 else level
             scales[band] = 1 / last if level > 0 else 0.0
             glides[band] = (last / level) ** (1 / CELLS_PER_STRIDE) if 0 < level != last else 1.0
-        for cell in range(stride * CELLS_PER_STRIDE, (stride + 1) * CELLS_PER_STRIDE):
-            for band in range(LANES):
-                scales[band] *= glides[band]
-                out[cell, band] = min(energies[cell, band] * scales[band], _MOST_RATIO)
-    return out
+        scale, own = load(scales, 0), out[stride * len(ratios) :]
+        for at in range(0, len(ratios), LANES):
+            scale = scale * load(glides, 0)
+            store(ratios, at, load(energies, stride * len(ratios) + at) * scale)
+        for k in range(len(ratios)):
+            own[k] = ratios[k] if ratios[k] < _MOST_RATIO else _MOST_RATIO
+    return out.reshape(energies.shape)
 
 
 @nested_kernel
 def _quiet_levels(energies: Floats) -> Floats:
     """By stride and band, or zero where there is no data near."""
     strides = len(energies) // CELLS_PER_STRIDE
-    (means, known, quiet), near = np.zeros((3, strides, LANES)), np.empty(strides)
-    for cell in range(strides * CELLS_PER_STRIDE):
-        for band in range(LANES):
-            means[cell // CELLS_PER_STRIDE, band] += energies[cell, band]
-            known[cell // CELLS_PER_STRIDE, band] += energies[cell, band] > 0
+    means, known, quiet = np.empty((strides, LANES)), np.empty((strides, LANES)), np.zeros((strides, LANES))
+    near = np.empty(strides)
+    for stride in range(strides):
+        total = count_known = spread(0.0)
+        for at in range(stride * CELLS_PER_STRIDE * LANES, (stride + 1) * CELLS_PER_STRIDE * LANES, LANES):
+            total, count_known = total + load(energies, at), count_known + positive(load(energies, at))
+        store(means, stride * LANES, total)
+        store(known, stride * LANES, count_known)
     for band in range(LANES):
         count = 0  # of the means in `near`, which is kept sorted as strides enter and leave it
         for entering in range(strides + _NOISE_STRIDES[1]):
@@ -177,23 +181,28 @@ def _quiet_levels(energies: Floats) -> Floats:
 
 
 @kernel
-def _add_known(ratios: Singles, total: Singles, known: Singles) -> None:
-    for k in range(len(ratios)):
-        total[k] += ratios[k]
-        known[k] += ratios[k] > 0
+def _add_known(ratios: Singles, total: Singles, known: Singles, side: int) -> None:
+    """Both sides of a cell lie together, and fill the lanes."""
+    for cell in range(len(ratios)):
+        for band in range(LANES):
+            total[cell, side, band] += ratios[cell, band]
+            known[cell, side, band] += ratios[cell, band] > 0
 
 
 @kernel
-def _describe(sizes: Singles, known: Singles, out: Singles, side: int) -> None:
-    recent, run = np.zeros(LANES, np.float32), np.zeros(LANES, np.int64)
-    gains = (1 / np.arange(_RECENT_CELLS + 1)).astype(np.float32)
+def _describe(sizes: Singles, known: Singles) -> Singles:
+    out, lanes = np.empty((len(sizes), 2, FEATURES // 2), np.float32), np.empty((3, 2, LANES), np.float32)
+    one, longest = spread(np.float32(1)), spread(np.float32(_RECENT_CELLS))
+    recent = run = zero = spread(np.float32(0))
     for cell in range(len(out)):
-        for band in range(LANES):
-            if known[cell * LANES + band]:
-                size = sizes[cell * LANES + band]
-                run[band] = min(run[band] + 1, _RECENT_CELLS)
-                recent[band] += (size - recent[band]) * gains[run[band]]
-                out[cell, side, band], out[cell, side, LANES + band] = size / 4, (size - recent[band]) / 2
-            else:
-                run[band] = 0
-        out[cell, side, 2 * LANES] = run[WIDE] > 0
+        size, has = load(sizes, cell * SINGLE_LANES), positive(load(known, cell * SINGLE_LANES))
+        run = (zero - larger(zero - run - one, zero - longest)) * has
+        recent = recent + (size - recent) * (has / larger(run, one))
+        store(lanes, 0, size * has * spread(np.float32(0.25)))
+        store(lanes, SINGLE_LANES, (size - recent) * has * spread(np.float32(0.5)))
+        store(lanes, 2 * SINGLE_LANES, has)
+        for side in range(2):
+            for band in range(LANES):
+                out[cell, side, band], out[cell, side, LANES + band] = lanes[0, side, band], lanes[1, side, band]
+            out[cell, side, 2 * LANES] = lanes[2, side, WIDE]
+    return out

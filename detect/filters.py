@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from daq.arrays import Floats, kernel
+from daq.arrays import Floats, inner_kernel, kernel
 from detect.settings import USABLE_BAND
 
 
@@ -35,8 +35,8 @@ def _section(corner: float, damping: float, high_pass: bool) -> list[float]:
     ]
 
 
-@kernel
-def filter_step(value: float, sections: Floats, state: Floats) -> float:
+@inner_kernel
+def _step(value: float, sections: Floats, state: Floats) -> float:
     for s in range(len(sections)):
         out = sections[s, 0] * value + state[s, 0]
         state[s, 0] = sections[s, 1] * value - sections[s, 3] * out + state[s, 1]
@@ -49,7 +49,7 @@ def filter_step(value: float, sections: Floats, state: Floats) -> float:
 def _filtered(samples: Floats, sections: Floats) -> Floats:
     state, out = np.zeros((len(sections), 2)), np.empty(len(samples))
     for i in range(len(samples)):
-        out[i] = filter_step(samples[i] - samples[0], sections, state)
+        out[i] = _step(samples[i] - samples[0], sections, state)
     return out
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from daq.arrays import Floats, Integers, Singles, kernel
 from daq.blocks import Component
+from daq.lanes import LANES, load, spread, store
 from daq.sensors import Sensors
 from daq.times import nanoseconds
 from detect.bands import CELL_S, WIDE
@@ -73,8 +74,16 @@ def read_onsets(record: Record, candidates: Iterable[Candidate], sensors: Sensor
 def noise_of(record: Record) -> float:
     """The rms of the first vertical's quiet stretches, in counts."""
     trace = min(record.traces, key=lambda trace: trace.stream.channel.component is not Component.VERTICAL)
-    known = trace.ratios[:, WIDE] > 0
-    return _rounded(math.sqrt((trace.energies[known, WIDE] / trace.ratios[known, WIDE]).min())) if known.any() else 0.0
+    return _rounded(math.sqrt(_least_noise(trace.energies, trace.ratios)))
+
+
+@kernel
+def _least_noise(energies: Floats, ratios: Singles) -> float:
+    least = math.inf
+    for cell in range(len(ratios)):
+        if ratios[cell, WIDE] > 0:
+            least = min(least, energies[cell, WIDE] / ratios[cell, WIDE])
+    return least if least < math.inf else 0.0
 
 
 def _rounded(value: float) -> float:
@@ -91,7 +100,7 @@ def _clearest(traces: list[Trace], measures: Floats, component: Component) -> In
 @kernel
 def _measures(energies: Floats, ratios: Singles, cells: Integers) -> Floats:
     """For each cell: the rise in amplitude, the peak over the noise and in counts, and the coda's cells and end."""
-    out, count = np.zeros((len(cells), 5)), len(energies)
+    out, count, totals = np.zeros((len(cells), 5)), len(energies), np.empty(LANES)
     for k, cell in enumerate(cells):
         if not 0 <= cell < count or ratios[cell, WIDE] == 0:
             continue
@@ -109,11 +118,11 @@ def _measures(energies: Floats, ratios: Singles, cells: Integers) -> Floats:
             out[k, _PEAK] = max(out[k, _PEAK], math.sqrt(2 * energies[later, WIDE]))
         end, step = cell, _CODA_SMOOTHING // 5
         while end + _CODA_SMOOTHING <= count and energies[end + _CODA_SMOOTHING - 1, WIDE] > 0:
-            total = 0.0
+            sums = spread(0.0)
             for later in range(end, end + _CODA_SMOOTHING):
-                for band in range(_CODA_BANDS[0], _CODA_BANDS[1]):
-                    total += energies[later, band]
-            if total <= _CODA_END * noise * _CODA_SMOOTHING:
+                sums = sums + load(energies, later * LANES)
+            store(totals, 0, sums)
+            if totals[_CODA_BANDS[0] : _CODA_BANDS[1]].sum() <= _CODA_END * noise * _CODA_SMOOTHING:
                 out[k, _ENDED] = 1
                 break
             end += step

@@ -12,19 +12,22 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.arrays import Floats, Samples, inlined_kernel, inner_kernel, kernel
-from daq.lanes import LANES, Lanes, larger, load, product, spread, store
-from detect.filters import filter_step
+from daq.lanes import LANES, Lanes, Number, doubles, fused, larger, load, spread, store
 
 # Places in a channel's state. COUNT, STARTED and FELL count samples since the data last had a gap.
 COUNT, OFFSET, ENVELOPE, STA, LTA, ON, STARTED, FELL, PEAK, SUM, SUM_AT_FALL, LTA_AT_START, LTA_AT_FALL = range(13)
 STATE = LTA_AT_FALL + 1
 SECTIONS = 3
 _TILE = 128  # samples
+Terms = tuple[float, float, float]  # of a section with a double zero: b1 / b0, -a1 and -a2
+_PASS_ALL = 2.0, -2.0, -1.0
 
 
 class Rules(NamedTuple):
     """The settings at one sample rate: gains per sample, and times in samples."""
 
+    sections: tuple[Terms, ...]
+    scale: float  # the filter's gain
     envelope_gain: float
     sta_gain: float
     lta_gain: float
@@ -41,6 +44,19 @@ class Rules(NamedTuple):
         return math.ceil(max(1 / self.lta_gain, self.warm_up)) + 1
 
 
+def filter_terms(sections: Floats) -> tuple[tuple[Terms, ...], float]:
+    """The `sections` and `scale` of the rules, from `band_sections`."""
+    terms = [(b1 / b0, -a1, -a2) for b0, b1, _, a1, a2 in sections.tolist()]
+    return (*terms, _PASS_ALL)[:SECTIONS], float(sections[:, 0].prod())
+
+
+@inlined_kernel
+def _section(value: Number, terms: tuple[Number, ...], first: Number, second: Number) -> tuple[Number, Number, Number]:
+    """Its output, and its new memory."""
+    out = value + first
+    return out, fused(terms[1], out, fused(terms[0], value, second)), fused(terms[2], out, value)
+
+
 @inlined_kernel
 def _decide(size: float, envelope: float, sta: float, lta_gain: float, state: Floats, rules: Rules) -> bool:
     """Take the LTA on by a sample. Returns whether a trigger has started or ended."""
@@ -53,8 +69,8 @@ def _decide(size: float, envelope: float, sta: float, lta_gain: float, state: Fl
             state[FELL], state[SUM_AT_FALL], state[LTA_AT_FALL] = count, state[SUM], lta
         changed = count - state[FELL] > rules.hold
     else:
-        lta += (envelope - lta) * lta_gain
-        changed = sta > rules.on * lta and count > rules.warm_up
+        lta = fused(envelope - lta, lta_gain, lta)
+        changed = fused(-rules.on, lta, sta) > 0 and count > rules.warm_up
         if changed:
             state[STARTED], state[FELL], state[PEAK] = count - 1, count, size
             state[SUM], state[SUM_AT_FALL] = envelope, envelope
@@ -66,61 +82,87 @@ def _decide(size: float, envelope: float, sta: float, lta_gain: float, state: Fl
 
 
 @kernel
-def run_one(samples: Samples, sections: Floats, filter_state: Floats, state: Floats, rules: Rules) -> int:
+def run_one(samples: Samples, memory: Floats, state: Floats, rules: Rules) -> int:
     """Take samples until a trigger starts or ends, or they run out. Returns how many were taken."""
     offset, envelope, sta, changed, taken = state[OFFSET], state[ENVELOPE], state[STA], False, 0
     while taken < len(samples) and not changed:
-        size, count = abs(filter_step(samples[taken] - offset, sections, filter_state)), state[COUNT] + 1
+        value = samples[taken] - offset
+        for k, terms in enumerate(rules.sections):
+            value, memory[k, 0], memory[k, 1] = _section(value, terms, memory[k, 0], memory[k, 1])
+        size, count = abs(value * rules.scale), state[COUNT] + 1
         young = 1 / count if count * rules.lta_gain < 1 else 0.0
-        envelope += (size - envelope) * max(rules.envelope_gain, young)
-        sta += (envelope - sta) * max(rules.sta_gain, young)
+        envelope = fused(size - envelope, max(rules.envelope_gain, young), envelope)
+        sta = fused(envelope - sta, max(rules.sta_gain, young), sta)
         changed, taken = _decide(size, envelope, sta, max(rules.lta_gain, young), state, rules), taken + 1
     state[ENVELOPE], state[STA] = envelope, sta
     return taken
 
 
 @inlined_kernel
-def _section(value: Lanes, terms: Floats, number: int, first: Lanes, second: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """As `filter_step`, for sections whose `b2` is their `b0`."""
-    direct = product(spread(terms[number, 0]), value)
-    out = direct + first
-    first = product(spread(terms[number, 1]), value) - product(spread(terms[number, 3]), out) + second
-    return out, first, direct - product(spread(terms[number, 4]), out)
+def _spread(terms: Terms) -> tuple[Lanes, Lanes, Lanes]:
+    return spread(terms[0]), spread(terms[1]), spread(terms[2])
 
 
 @inner_kernel
-def _filter_tile(values: Floats, count: int, offsets: Floats, terms: Floats, memory: Floats) -> None:
-    """In place, and rectified."""
+def _high_pass_tile(tile: Floats, count: int, offsets: Floats, memory: Floats, rules: Rules) -> None:
+    """In place. All three sections at once would not fit in the registers."""
     a1, a2, b1, b2 = load(memory, 0), load(memory, LANES), load(memory, 2 * LANES), load(memory, 3 * LANES)
-    c1, c2, has_third = load(memory, 4 * LANES), load(memory, 5 * LANES), len(terms) == SECTIONS
+    first, second = _spread(rules.sections[0]), _spread(rules.sections[1])
     for at in range(0, count * LANES, LANES):
-        value, a1, a2 = _section(load(values, at) - load(offsets, 0), terms, 0, a1, a2)
-        value, b1, b2 = _section(value, terms, 1, b1, b2)
-        if has_third:
-            value, c1, c2 = _section(value, terms, 2, c1, c2)
-        store(values, at, larger(value, spread(0.0) - value))
-    for row, lanes in enumerate((a1, a2, b1, b2, c1, c2)):
+        value, a1, a2 = _section(load(tile, at) - load(offsets, 0), first, a1, a2)
+        value, b1, b2 = _section(value, second, b1, b2)
+        store(tile, at, value)
+    for row, lanes in enumerate((a1, a2, b1, b2)):
         store(memory, row * LANES, lanes)
 
 
 @inner_kernel
-def _average_tile(tile: Floats, count: int, averages: Floats, rules: Rules) -> None:
+def _average_tile(tile: Floats, count: int, memory: Floats, averages: Floats, rules: Rules) -> None:
     """The LTA is that of a channel which is off, and the last row says by how much it came to be due to trigger."""
-    envelope, sta, lta, excess = load(averages, 0), load(averages, LANES), load(averages, 2 * LANES), spread(0.0)
+    c1, c2, third = load(memory, 4 * LANES), load(memory, 5 * LANES), _spread(rules.sections[2])
+    envelope, sta = load(averages, 0), load(averages, LANES)
     for at in range(0, count * LANES, LANES):
-        envelope = envelope + product(load(tile, at) - envelope, spread(rules.envelope_gain))
-        sta = sta + product(envelope - sta, spread(rules.sta_gain))
-        lta = lta + product(envelope - lta, spread(rules.lta_gain))
-        excess = larger(sta - product(spread(rules.on), lta), excess)
+        value, c1, c2 = _section(load(tile, at), third, c1, c2)
+        size = larger(value * spread(rules.scale), value * spread(-rules.scale))
+        envelope = fused(size - envelope, spread(rules.envelope_gain), envelope)
+        store(tile, at, size)
         store(tile, _TILE * LANES + at, envelope)
+    lta, excess = load(averages, 2 * LANES), spread(0.0)
+    for at in range(0, count * LANES, LANES):
+        envelope = load(tile, _TILE * LANES + at)
+        sta, lta = (
+            fused(envelope - sta, spread(rules.sta_gain), sta),
+            fused(envelope - lta, spread(rules.lta_gain), lta),
+        )
+        excess = larger(fused(spread(-rules.on), lta, sta), excess)
         store(tile, 2 * _TILE * LANES + at, sta)
+    store(memory, 4 * LANES, c1)
+    store(memory, 5 * LANES, c2)
     for row, lanes in enumerate((envelope, sta, lta, excess)):
         store(averages, row * LANES, lanes)
 
 
+@inner_kernel
+def _decide_tile(tile: Floats, lane: int, first: int, count: int, states: Floats, rules: Rules) -> int:
+    """Until a trigger starts or ends. Returns how far that is."""
+    state = states[lane]
+    for i in range(first, count):
+        if _decide(tile[0, i, lane], tile[1, i, lane], tile[2, i, lane], rules.lta_gain, state, rules):
+            return i + 1
+    return count
+
+
+@inner_kernel
+def _gather(channels: tuple[Samples, ...], first: int, count: int, tile: Floats) -> None:
+    a, b, c, d, e, f, g, h = channels
+    for i in range(count):
+        at = np.uintp(first + i)
+        store(tile, i * LANES, doubles((a[at], b[at], c[at], d[at], e[at], f[at], g[at], h[at])))
+
+
 @kernel
 def run_eight(
-    channels: tuple[Samples, ...], sections: Floats, memory: Floats, states: Floats, rules: Rules
+    channels: tuple[Samples, ...], memory: Floats, states: Floats, rules: Rules
 ) -> list[tuple[int, int, Floats]]:
     """For equally long channels that are no longer young. `memory` is the filters' by section, delay and channel.
 
@@ -128,30 +170,28 @@ def run_eight(
     tile, which is nearly everywhere, a channel needs no decision of its own.
     """
     tile, averages, changes = np.empty((3, _TILE, LANES)), np.empty((4, LANES)), []
-    a, b, c, d, e, f, g, h = channels
-    offsets = np.empty(LANES)
+    length, offsets = len(channels[0]), np.empty(LANES)
     for lane in range(LANES):
         averages[0, lane], averages[1, lane] = states[lane, ENVELOPE], states[lane, STA]
         offsets[lane] = states[lane, OFFSET]
-    for first in range(0, len(a), _TILE):
-        count = min(_TILE, len(a) - first)
-        for i in range(count):
-            at = np.uintp(first + i)
-            for lane, sample in enumerate((a[at], b[at], c[at], d[at], e[at], f[at], g[at], h[at])):
-                tile[0, i, lane] = sample
+    for first in range(0, length, _TILE):
+        count = min(_TILE, length - first)
+        _gather(channels, first, count, tile)
         for lane in range(LANES):
             averages[2, lane] = states[lane, LTA]
-        _filter_tile(tile, count, offsets, sections, memory)
-        _average_tile(tile, count, averages, rules)
+        _high_pass_tile(tile, count, offsets, memory, rules)
+        _average_tile(tile, count, memory, averages, rules)
         for lane in range(LANES):
             if not states[lane, ON] and averages[3, lane] <= 0:
                 states[lane, LTA] = averages[2, lane]
                 states[lane, COUNT] += count
                 continue
-            state = states[lane]
-            for i in range(count):
-                if _decide(tile[0, i, lane], tile[1, i, lane], tile[2, i, lane], rules.lta_gain, state, rules):
-                    changes.append((lane, first + i + 1, state.copy()))
+            done = 0
+            while done < count:
+                was_on = states[lane, ON]
+                done = _decide_tile(tile, lane, done, count, states, rules)
+                if states[lane, ON] != was_on:
+                    changes.append((lane, first + done, states[lane].copy()))
     for lane in range(LANES):
         states[lane, ENVELOPE], states[lane, STA] = averages[0, lane], averages[1, lane]
     return changes

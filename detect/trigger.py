@@ -37,8 +37,8 @@ class ChannelTrigger:
             return -math.expm1(-1 / (rate_hz * tau_s))
 
         self._min_samples = settings.min_duration_s * rate_hz
-        self._sections = band_sections(settings.highpass_hz, settings.lowpass_hz, rate_hz)
         self._rules = sta_lta.Rules(
+            *sta_lta.filter_terms(band_sections(settings.highpass_hz, settings.lowpass_hz, rate_hz)),
             gain(settings.envelope_s),
             gain(settings.sta_s),
             gain(settings.lta_s),
@@ -49,7 +49,7 @@ class ChannelTrigger:
             float(settings.hold_s * rate_hz),
             float(settings.warm_up_s * rate_hz),
         )
-        self._filter_state = np.zeros((len(self._sections), 2))
+        self._filter_state = np.zeros((sta_lta.SECTIONS, 2))
         self._state = np.zeros(sta_lta.STATE)
         self._latest: Block | None = None
         self._start_ns = 0
@@ -91,7 +91,7 @@ class ChannelTrigger:
         done = 0
         while done < len(block):
             was_on = self._state[sta_lta.ON]
-            done += sta_lta.run_one(block.samples[done:], self._sections, self._filter_state, self._state, self._rules)
+            done += sta_lta.run_one(block.samples[done:], self._filter_state, self._state, self._rules)
             if self._state[sta_lta.ON] != was_on:
                 ended += self._changed(block, done, self._state)
         self._latest = block
@@ -104,7 +104,7 @@ class ChannelTrigger:
         for trigger, block in work:
             seen = trigger._state[sta_lta.COUNT] if trigger._latest and trigger._follows(block) else 0
             steady = len(block) - max(trigger._rules.young - int(seen), 0)
-            kind = trigger._rules, trigger._sections.tobytes(), block.samples.dtype
+            kind = trigger._rules, block.samples.dtype
             alike[kind if steady >= _WORTH_EIGHT else None].append((steady, trigger, block))
         for key, members in alike.items():
             members.sort(key=lambda member: -member[0])
@@ -118,16 +118,15 @@ class ChannelTrigger:
     @staticmethod
     def _feed_ends(work: list[tuple["ChannelTrigger", Block]], count: int) -> list[Trigger]:
         full = work + work[-1:] * (LANES - len(work))
-        states, memory = np.array([trigger._state for trigger, _ in full]), np.zeros((sta_lta.SECTIONS, 2, LANES))
-        sections, rules, ended = work[0][0]._sections, work[0][0]._rules, []
-        memory[: len(sections)] = np.stack([trigger._filter_state for trigger, _ in full], axis=-1)
-        channels = tuple(np.require(block.samples[-count:], requirements=("C", "A", "W")) for _, block in full)
-        for lane, taken, state in sta_lta.run_eight(channels, sections, memory, states, rules):
+        states, rules, ended = np.array([trigger._state for trigger, _ in full]), work[0][0]._rules, []
+        memory = np.array([trigger._filter_state for trigger, _ in full]).transpose(1, 2, 0).copy()
+        channels = tuple(np.ascontiguousarray(block.samples[-count:]) for _, block in full)
+        for lane, taken, state in sta_lta.run_eight(channels, memory, states, rules):
             if lane < len(work):
                 trigger, block = work[lane]
                 ended += trigger._changed(block, len(block) - count + taken, state)
         for lane, (trigger, block) in enumerate(work):
-            trigger._state[:], trigger._filter_state[:] = states[lane], memory[: len(sections), :, lane]
+            trigger._state[:], trigger._filter_state[:] = states[lane], memory[:, :, lane]
             trigger._latest = block
         return ended
 
@@ -136,10 +135,10 @@ class ChannelTrigger:
 
     def _changed(self, block: Block, done: int, state: Floats) -> list[Trigger]:
         """A trigger has started or ended with this many of the block's samples."""
-        self._latest = block.cut(0, done)
         if state[sta_lta.ON]:
             self._start_ns = block.time_ns(done - 1)
-        return [trigger] if not state[sta_lta.ON] and (trigger := self._trigger(state, cut_short=False)) else []
+            return []
+        return [trigger] if (trigger := self._trigger(state, False, block, done)) else []
 
     def flush(self) -> list[Trigger]:
         """The data has stopped: close any trigger, and forget the averages."""
@@ -148,11 +147,12 @@ class ChannelTrigger:
         self._state[:], self._filter_state[:], self._latest = 0, 0, None
         return [trigger] if trigger else []
 
-    def _trigger(self, at: Floats, cut_short: bool) -> Trigger | None:
-        state, block = at.tolist(), self._latest
+    def _trigger(self, at: Floats, cut_short: bool, block: Block | None = None, done: int = 0) -> Trigger | None:
+        """With the state `at` so many samples into a block, or else at the end of the last."""
+        state, block = at.tolist(), block or self._latest
         if block is None or state[sta_lta.FELL] - state[sta_lta.STARTED] < self._min_samples:
             return None
-        end_ns = block.time_ns(len(block) - state[sta_lta.COUNT] + state[sta_lta.FELL])
+        end_ns = block.time_ns((done or len(block)) - state[sta_lta.COUNT] + state[sta_lta.FELL])
         integral = state[sta_lta.SUM_AT_FALL] / block.rate_hz
         return Trigger(
             block.channel,

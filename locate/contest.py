@@ -19,7 +19,7 @@ import numpy as np
 
 from daq.arrays import Floats, Integers, Mask
 from locate.expectation import log_density
-from locate.search import ACROSS, DOWN, Scene, Scratch, about_station, score, scratch_for, search
+from locate.search import ACROSS, DOWN, Scene, Scratch, about_station, outline, promising, score, scratch_for, search
 from locate.settings import AssociationSettings
 from locate.sources import DISTANT_P, DISTANT_S, EARTHQUAKE, SHOT, fit_step
 from locate.volume import Tables, lattice
@@ -27,6 +27,7 @@ from locate.volume import Tables, lattice
 _CELLS, _FLAT_CELLS = lattice(ACROSS, DOWN), lattice(ACROSS, 1)
 _FITS = 4
 _ENOUGH_VOTES = 3
+_BEYOND_DOUBT = 3.0  # a score for each station of the array, at which one proposal is enough
 _SURE_PAIRS = 3  # so many stations with P and S leave no doubt that a source is an earthquake
 _LIKE_A_FRONT = 7.0  # the evidence for an earthquake at the volume's edge, where there is a distant one
 _LEAST_CHARGE = 2.0  # by which a source's score falls short of its peak, however well it was expected
@@ -63,6 +64,7 @@ class Contest:
     ) -> None:
         self._tables, self._scene, self._settings, self._rivals = tables, scene, settings, rivals
         self._usual_wait_s, self._work = usual_wait_s, scratch_for(len(tables.times_s))
+        self._outline = outline(tables, scene, _CELLS)
         self._parts: dict[int, tuple[Scene, Scratch]] = {}  # by the anchor's station
         self._queue: list[tuple[float, int, int, Claim]] = []
         self._entries, self._votes, self._spots = count(), Counter[int](), np.empty((0, 3))
@@ -93,7 +95,8 @@ class Contest:
     def _enter(self, anchor: int, claim: Claim | None) -> None:
         if claim:
             heapq.heappush(self._queue, (-claim.score, next(self._entries), anchor, claim))
-            self._votes.update(index for index, _ in claim.members)
+            votes = _ENOUGH_VOTES if claim.score > _BEYOND_DOUBT * len(self._work.order) else 1
+            self._votes.update({index: votes for index, _ in claim.members})
 
     def _settled(self, anchors: Mapping[int, int], least_score: float) -> Iterator[Claim]:
         free = self._scene.free
@@ -111,6 +114,8 @@ class Contest:
                 yield fresh
 
     def _near_spots(self, anchor: int, phase: int) -> Claim | None:
+        if not self._promising(anchor, phase).any():
+            return None
         spots, (scene, work) = self._spots[:_MOST_SPOTS], self._part(anchor)
         source = search(self._tables, scene, EARTHQUAKE, anchor, phase, spots, _SPOT_LEVEL, work)
         return self._fitted(EARTHQUAKE, source)
@@ -124,21 +129,28 @@ class Contest:
         )
 
     def _proposal(self, anchor: int, phase: int) -> Claim | None:
-        source = self._searched(EARTHQUAKE, anchor, phase)
-        best = self._fitted(EARTHQUAKE, source)
+        cells = _CELLS[self._promising(anchor, phase)]
+        source = self._searched(EARTHQUAKE, anchor, phase, cells) if len(cells) else None
+        best = None if source is None else self._fitted(EARTHQUAKE, source)
         if best and (best.matches >= 0).all(axis=1).sum() >= max(_SURE_PAIRS, (best.matches >= 0).sum() / 4):
             return best
         claims, kinds = [best], [(SHOT, 1)]
-        if best or score(self._tables, self._scene, EARTHQUAKE, source, self._work) > _LIKE_A_FRONT:
+        if best or (
+            source is not None and score(self._tables, self._scene, EARTHQUAKE, source, self._work) > _LIKE_A_FRONT
+        ):
             kinds.append((DISTANT_P + phase, phase))
         claims += [
             self._fitted(kind, self._searched(kind, anchor, wave)) for kind, wave in kinds if kind in self._rivals
         ]
         return max(filter(None, claims), key=lambda claim: claim.score, default=None)
 
-    def _searched(self, kind: int, anchor: int, phase: int) -> Floats:
-        cells, (scene, work) = _CELLS if kind == EARTHQUAKE else _FLAT_CELLS, self._part(anchor)
+    def _searched(self, kind: int, anchor: int, phase: int, cells: Floats = _FLAT_CELLS) -> Floats:
+        scene, work = self._part(anchor)
         return search(self._tables, scene, kind, anchor, phase, cells, 0, work)
+
+    def _promising(self, anchor: int, phase: int) -> Mask:
+        least = min(self._settings.min_picks - 1, _FRONT_STATIONS)
+        return promising(*self._outline, self._scene, anchor, phase, least)
 
     def _part(self, anchor: int) -> tuple[Scene, Scratch]:
         if (station := int(self._scene.station[anchor])) not in self._parts:

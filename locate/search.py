@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Floats, Integers, Mask, inlined_kernel, inner_kernel, kernel
+from daq.arrays import Floats, Integers, Mask, Singles, inlined_kernel, inner_kernel, kernel
 from locate.sources import DISTANT_P, DISTANT_S, EARTHQUAKE, NEVER_S, SHOT, WATER_KM_S, predict, slowness_s_km
 from locate.volume import Tables, place_km
 
@@ -24,7 +24,8 @@ _BEAM, _SPLITS = 5, 4
 _NEIGHBOURS, _FARTHER = 20, 10  # stations, so that a search takes no longer however large the array
 _WATER_ERROR = 0.007  # as a share of the travel time
 _ROUGH = 2.5  # times the least timing error: with more blur than that, faint onsets are passed over
-_WIDEST = 5.0  # standard deviations
+_UNLIKE = 0.15  # a ratio of odds, below which an onset is not expected to be that phase
+_WIDEST, _NEAR = 5.0, 3.0  # standard deviations
 # Real residuals have a long tail. They are taken to follow Student's t with three degrees of freedom.
 _FREEDOM, _DENSITY = 3, 2 / math.pi
 
@@ -206,6 +207,39 @@ def _blur_s(tables: Tables, scene: Scene, kind: int, point: Floats, level: int) 
     a = place_km(tables, point[0] - across, point[1] - across, point[2] - down)
     b = place_km(tables, point[0] + across, point[1] + across, point[2] + down)
     return 0.2 * scene.slowness * math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + 0.3 * (a[2] - b[2]) ** 2)
+
+
+@kernel
+def outline(tables: Tables, scene: Scene, cells: Floats) -> tuple[Singles, Singles]:
+    """For `promising`: the first cells' times by station and phase, and how far from those an onset may lie."""
+    times_s = np.empty((len(tables.times_s), 2, len(cells)), np.float32)
+    reach_s, work = np.empty(len(cells), np.float32), np.empty((len(times_s), 2))
+    stations, distances = np.arange(len(times_s)), np.empty(len(times_s))
+    for n in range(len(cells)):
+        predict(tables, stations, EARTHQUAKE, cells[n, 0], cells[n, 1], cells[n, 2], work, distances)
+        reach_s[n] = _NEAR * _blur_s(tables, scene, EARTHQUAKE, cells[n], 0)
+        for station in stations:
+            times_s[station, 0, n], times_s[station, 1, n] = work[station, 0], work[station, 1]
+    return times_s, reach_s
+
+
+@kernel
+def promising(times_s: Singles, reach_s: Singles, scene: Scene, anchor: int, phase: int, least: int) -> Mask:
+    """The cells whose times so many free onsets are near. In a quiet time, most anchors have none to search."""
+    own, counts = times_s[scene.station[anchor], phase], np.zeros(len(reach_s), np.int32)
+    longest_s, anchor_s = 2 * (times_s[scene.station[anchor], 1, -1] + reach_s[-1]), scene.time_s[anchor]
+    for station in range(len(times_s)):
+        slot = min(max(int((anchor_s - longest_s) / scene.slot_s), 0), scene.first.shape[1] - 1)
+        slack_s = np.float32(_NEAR * scene.floor_s[station, 1])
+        for index in range(scene.first[station, slot], scene.first[station + 1, 0]):
+            lag_s = np.float32(scene.time_s[index] - anchor_s)
+            if lag_s > longest_s:
+                break
+            p = times_s[station, int(scene.odds[index, 0] < _UNLIKE * scene.odds[index, 1])]
+            s = times_s[station, int(scene.odds[index, 1] >= _UNLIKE * scene.odds[index, 0])]
+            for n in range(len(counts) if scene.free[index] and lag_s > -longest_s else 0):
+                counts[n] += min(abs(p[n] - own[n] - lag_s), abs(s[n] - own[n] - lag_s)) < reach_s[n] + slack_s
+    return counts >= least
 
 
 @kernel
