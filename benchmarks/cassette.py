@@ -1,4 +1,4 @@
-"""Writes a simulated four-track cassette of so many days, played at 160 times: as FLAC and WAV, with its true time base."""
+"""Writes a simulated cassette of so many days, played at 160 times, as FLAC and WAV, with its true time base."""
 
 import sys
 from dataclasses import replace

@@ -23,7 +23,7 @@ def decode(archive: str) -> None:
 
 
 def resample(capture: str, time_base: str, out: str) -> None:
-    """Three tracks to 100 Hz miniSEED, an hour at a time. It is given the true time of some frames, and reads no code."""
+    """Three tracks to 100 Hz miniSEED, an hour at a time. It is given the time base, and reads no code."""
     import numpy as np
     import soundfile
     from obspy import Trace, UTCDateTime

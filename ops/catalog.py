@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, fields
+from operator import attrgetter
 from pathlib import Path
 
 from pydantic import TypeAdapter
@@ -18,6 +19,7 @@ from ops.database import open_database
 
 Span = tuple[int, int]
 _EVENT, _DISTANT, _SHOT = TypeAdapter(Event), TypeAdapter(Distant), TypeAdapter(Shot)
+_TRIGGER_ROW = attrgetter(*(field.name for field in fields(Trigger)[1:]))
 _BEST_FIRST = "ORDER BY final DESC, rowid DESC LIMIT 1"
 _MIGRATIONS = (
     """
@@ -129,7 +131,7 @@ class Catalog:
 
     def add_findings(self, triggers: Iterable[Trigger], detections: Iterable[Detection]) -> None:
         with self._db:
-            rows = ((*trigger.channel, *astuple(trigger)[1:]) for trigger in triggers)
+            rows = ((*trigger.channel, *_TRIGGER_ROW(trigger)) for trigger in triggers)
             self._db.executemany("INSERT INTO triggers VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
             for found in detections:
                 row = found.id, found.start_ns, found.end_ns, "\n".join(found.triggered), len(found.onsets)
