@@ -16,7 +16,7 @@ from daq.arrays import Floats, Singles, inlined_kernel, kernel, nested_kernel
 from daq.blocks import Block
 from daq.lanes import LANES, SINGLE_LANES, Lanes, larger, load, positive, spread, store
 from daq.times import nanoseconds
-from detect.filters import band_sections
+from detect.filters import SECTIONS, band_terms, section
 from detect.settings import USABLE_BAND
 
 # At a time scale of one. One to each lane; the last two are wide, and so the quickest to rise.
@@ -72,58 +72,60 @@ def band_energies(blocks: Sequence[Block], grid: Grid, time_scale: float) -> Flo
 
 def features(upright: Sequence[Singles], level: Sequence[Singles], cells: int) -> Singles:
     """The network's input by cell, from each stream's `over_noise`."""
-    total, known = np.zeros((2, cells, 2, LANES), np.float32)
+    total, known = np.zeros((2, 2, cells, LANES), np.float32)
     for side, ratios in enumerate((upright, level)):
         for each in ratios:
-            _add_known(each, total, known, side)
-    total /= np.maximum(known, 1)
-    total += _LEAST_RATIO
-    return _describe(np.log(total, out=total), known).reshape(cells, FEATURES)
+            _add_known(each.ravel(), total[side].ravel(), known[side].ravel())
+    means, known = _means(total, known)
+    return _describe(np.log(means, out=means), known).reshape(cells, FEATURES)
 
 
 @lru_cache(maxsize=256)
 def _bank(rate_hz: float) -> tuple[Floats, Floats]:
-    """Coefficients by section, term and band; and what turns each band's slope into its quadrature."""
-    sections, quadrature = np.zeros((3, 5, len(BANDS_HZ))), np.zeros(len(BANDS_HZ))
+    """Terms by section and band; and what turns each band's squared output, and its squared slope, into energy."""
+    sections, gains = np.zeros((SECTIONS, 3, len(BANDS_HZ))), np.zeros((2, len(BANDS_HZ)))
     for band, (low_hz, high_hz) in enumerate(BANDS_HZ):
         if 1.3 * low_hz < USABLE_BAND * rate_hz:
-            own = band_sections(low_hz, high_hz, rate_hz)
-            sections[:, 0, band] = 1
-            sections[: len(own), :, band] = own
+            sections[:, :, band], gains[0, band] = band_terms(low_hz, high_hz, rate_hz)
             if high_hz * CELL_S < 1:  # in the other bands a cell holds a cycle or so
-                quadrature[band] = 0.5 / math.sin(math.pi * math.sqrt(low_hz * high_hz) / rate_hz)
-    return sections, quadrature
+                gains[1, band] = gains[0, band] / 2 / math.sin(math.pi * math.sqrt(low_hz * high_hz) / rate_hz)
+    return sections, gains**2
 
 
 @inlined_kernel
-def _section(value: Lanes, sections: Floats, number: int, first: Lanes, second: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """A pair of poles in every band: its output, and its new state."""
-    at = 5 * LANES * number
-    out = load(sections, at) * value + first
-    first = load(sections, at + LANES) * value + second - load(sections, at + 3 * LANES) * out
-    return out, first, load(sections, at + 2 * LANES) * value - load(sections, at + 4 * LANES) * out
+def _terms(sections: Floats, number: int) -> tuple[Lanes, Lanes, Lanes]:
+    at = 3 * LANES * number
+    return load(sections, at), load(sections, at + LANES), load(sections, at + 2 * LANES)
 
 
 @kernel
 def _cell_means(
-    samples: Floats, sections: Floats, quadrature: Floats, first: float, step: float, from_cell: int, out: Floats
+    samples: Floats, sections: Floats, gains: Floats, first: float, step: float, from_cell: int, out: Floats
 ) -> None:
+    """A stride at a time, and in passes that each fit in the registers."""
+    tile, i = np.empty((math.ceil(CELLS_PER_STRIDE * step) + 2) * LANES), 0
     a1 = a2 = b1 = b2 = c1 = c2 = last = energy = spread(0.0)
-    i, offset = 0, samples[0]
-    for cell in range(max(math.floor(-first / step), 0), len(out)):
-        begin, end, total = i, math.ceil(first + (cell + 1) * step - 1e-4), spread(0.0)
-        if end > len(samples):
-            break
-        while i < end:
-            value, a1, a2 = _section(spread(samples[np.uintp(i)] - offset), sections, 0, a1, a2)
-            value, b1, b2 = _section(value, sections, 1, b1, b2)
-            value, c1, c2 = _section(value, sections, 2, c1, c2)
-            slope = load(quadrature, 0) * (value - last)
-            energy, last = value * value + slope * slope, value
-            total = total + energy
-            i += 1
-        if cell >= from_cell:
-            store(out, cell * LANES, total * spread(1 / (i - begin)) if i > begin else energy)
+    for first_cell in range(max(math.floor(-first / step), 0), len(out), CELLS_PER_STRIDE):
+        stop = min(math.ceil(first + (first_cell + CELLS_PER_STRIDE) * step - 1e-4), len(samples))
+        for k in range(stop - i):
+            value, a1, a2 = section(spread(samples[np.uintp(i + k)] - samples[0]), _terms(sections, 0), a1, a2)
+            value, b1, b2 = section(value, _terms(sections, 1), b1, b2)
+            store(tile, k * LANES, value)
+        for at in range(0, (stop - i) * LANES, LANES):
+            value, c1, c2 = section(load(tile, at), _terms(sections, 2), c1, c2)
+            slope, last = value - last, value
+            store(tile, at, value * value * load(gains, 0) + slope * slope * load(gains, LANES))
+        start = i
+        for cell in range(first_cell, min(first_cell + CELLS_PER_STRIDE, len(out))):
+            end, total = math.ceil(first + (cell + 1) * step - 1e-4), spread(0.0)
+            if end > len(samples):
+                return
+            for k in range(i, end):
+                energy = load(tile, (k - start) * LANES)
+                total = total + energy
+            if cell >= from_cell:
+                store(out, cell * LANES, total * spread(1 / (end - i)) if end > i else energy)
+            i = max(end, i)
 
 
 @kernel
@@ -181,12 +183,24 @@ def _quiet_levels(energies: Floats) -> Floats:
 
 
 @kernel
-def _add_known(ratios: Singles, total: Singles, known: Singles, side: int) -> None:
-    """Both sides of a cell lie together, and fill the lanes."""
-    for cell in range(len(ratios)):
-        for band in range(LANES):
-            total[cell, side, band] += ratios[cell, band]
-            known[cell, side, band] += ratios[cell, band] > 0
+def _add_known(ratios: Singles, total: Singles, known: Singles) -> None:
+    for k in range(len(ratios)):
+        total[k] += ratios[k]
+        known[k] += np.float32(ratios[k] > 0)
+
+
+@kernel
+def _means(total: Singles, known: Singles) -> tuple[Singles, Singles]:
+    """With both sides of a cell together, so that they fill the lanes."""
+    means, counts = np.empty((total.shape[1], 2, LANES), np.float32), np.empty((total.shape[1], 2, LANES), np.float32)
+    for cell in range(len(means)):
+        for side in range(2):
+            for band in range(LANES):
+                means[cell, side, band], counts[cell, side, band] = total[side, cell, band], known[side, cell, band]
+    one, least = spread(np.float32(1)), spread(np.float32(_LEAST_RATIO))
+    for at in range(0, means.size, SINGLE_LANES):
+        store(means, at, load(means, at) / larger(load(counts, at), one) + least)
+    return means, counts
 
 
 @kernel

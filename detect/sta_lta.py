@@ -12,15 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.arrays import Floats, Samples, inlined_kernel, inner_kernel, kernel
-from daq.lanes import LANES, Lanes, Number, doubles, fused, larger, load, spread, store
+from daq.lanes import LANES, Lanes, doubles, fused, larger, load, spread, store
+from detect.filters import Terms, section
 
 # Places in a channel's state. COUNT, STARTED and FELL count samples since the data last had a gap.
 COUNT, OFFSET, ENVELOPE, STA, LTA, ON, STARTED, FELL, PEAK, SUM, SUM_AT_FALL, LTA_AT_START, LTA_AT_FALL = range(13)
 STATE = LTA_AT_FALL + 1
-SECTIONS = 3
 _TILE = 128  # samples
-Terms = tuple[float, float, float]  # of a section with a double zero: b1 / b0, -a1 and -a2
-_PASS_ALL = 2.0, -2.0, -1.0
 
 
 class Rules(NamedTuple):
@@ -42,19 +40,6 @@ class Rules(NamedTuple):
     def young(self) -> int:
         """So many samples after a gap, the averages have their steady gains and a trigger is allowed."""
         return math.ceil(max(1 / self.lta_gain, self.warm_up)) + 1
-
-
-def filter_terms(sections: Floats) -> tuple[tuple[Terms, ...], float]:
-    """The `sections` and `scale` of the rules, from `band_sections`."""
-    terms = [(b1 / b0, -a1, -a2) for b0, b1, _, a1, a2 in sections.tolist()]
-    return (*terms, _PASS_ALL)[:SECTIONS], float(sections[:, 0].prod())
-
-
-@inlined_kernel
-def _section(value: Number, terms: tuple[Number, ...], first: Number, second: Number) -> tuple[Number, Number, Number]:
-    """Its output, and its new memory."""
-    out = value + first
-    return out, fused(terms[1], out, fused(terms[0], value, second)), fused(terms[2], out, value)
 
 
 @inlined_kernel
@@ -88,7 +73,7 @@ def run_one(samples: Samples, memory: Floats, state: Floats, rules: Rules) -> in
     while taken < len(samples) and not changed:
         value = samples[taken] - offset
         for k, terms in enumerate(rules.sections):
-            value, memory[k, 0], memory[k, 1] = _section(value, terms, memory[k, 0], memory[k, 1])
+            value, memory[k, 0], memory[k, 1] = section(value, terms, memory[k, 0], memory[k, 1])
         size, count = abs(value * rules.scale), state[COUNT] + 1
         young = 1 / count if count * rules.lta_gain < 1 else 0.0
         envelope = fused(size - envelope, max(rules.envelope_gain, young), envelope)
@@ -109,8 +94,8 @@ def _high_pass_tile(tile: Floats, count: int, offsets: Floats, memory: Floats, r
     a1, a2, b1, b2 = load(memory, 0), load(memory, LANES), load(memory, 2 * LANES), load(memory, 3 * LANES)
     first, second = _spread(rules.sections[0]), _spread(rules.sections[1])
     for at in range(0, count * LANES, LANES):
-        value, a1, a2 = _section(load(tile, at) - load(offsets, 0), first, a1, a2)
-        value, b1, b2 = _section(value, second, b1, b2)
+        value, a1, a2 = section(load(tile, at) - load(offsets, 0), first, a1, a2)
+        value, b1, b2 = section(value, second, b1, b2)
         store(tile, at, value)
     for row, lanes in enumerate((a1, a2, b1, b2)):
         store(memory, row * LANES, lanes)
@@ -122,7 +107,7 @@ def _average_tile(tile: Floats, count: int, memory: Floats, averages: Floats, ru
     c1, c2, third = load(memory, 4 * LANES), load(memory, 5 * LANES), _spread(rules.sections[2])
     envelope, sta = load(averages, 0), load(averages, LANES)
     for at in range(0, count * LANES, LANES):
-        value, c1, c2 = _section(load(tile, at), third, c1, c2)
+        value, c1, c2 = section(load(tile, at), third, c1, c2)
         size = larger(value * spread(rules.scale), value * spread(-rules.scale))
         envelope = fused(size - envelope, spread(rules.envelope_gain), envelope)
         store(tile, at, size)

@@ -11,7 +11,7 @@ from daq.arrays import Floats
 from daq.blocks import Block, Channel
 from daq.lanes import LANES
 from detect import sta_lta
-from detect.filters import band_sections
+from detect.filters import SECTIONS, band_terms
 from detect.settings import TriggerSettings
 
 _WORTH_EIGHT, _FEWEST = 1000, 3  # samples, and channels, that repay a call for eight
@@ -38,7 +38,7 @@ class ChannelTrigger:
 
         self._min_samples = settings.min_duration_s * rate_hz
         self._rules = sta_lta.Rules(
-            *sta_lta.filter_terms(band_sections(settings.highpass_hz, settings.lowpass_hz, rate_hz)),
+            *band_terms(settings.highpass_hz, settings.lowpass_hz, rate_hz),
             gain(settings.envelope_s),
             gain(settings.sta_s),
             gain(settings.lta_s),
@@ -49,7 +49,7 @@ class ChannelTrigger:
             float(settings.hold_s * rate_hz),
             float(settings.warm_up_s * rate_hz),
         )
-        self._filter_state = np.zeros((sta_lta.SECTIONS, 2))
+        self._filter_state = np.zeros((SECTIONS, 2))
         self._state = np.zeros(sta_lta.STATE)
         self._latest: Block | None = None
         self._start_ns = 0

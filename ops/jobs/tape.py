@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
@@ -48,6 +49,7 @@ class TapeJob:
             report = TapeReport(file=self.tape.name, station=self.tape.site, fingerprint=fingerprint)
             with ThreadPoolExecutor(1) as pool:
                 digest = pool.submit(_sha256, self.tape.path)
+                pool.submit(import_module, "ops.report.tape")  # which is slow, and would else leave a core idle
                 code = self._time_code(capture, lambda frame: advance(_READING_SHARE * frame / capture.frames))
             stretches = [Stretch(base, self.clock) for base in code.bases]
             archive = ArchiveWriter(self.folder.archive, earlier.spans if earlier else [])

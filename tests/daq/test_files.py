@@ -108,3 +108,13 @@ def test_short_records_are_read_as_obspy_reads_them_across_jumps_and_damage(tmp_
     lost = int(np.frombuffer(whole[1054:1056], f"{order}u2")[0])
     assert sum(map(len, streamed(WaveformFiles([tmp_path], problems.append)))) == 12_000 - lost
     assert [problem.cause for problem in problems] == ["the record at byte 1024 is damaged"]
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_a_long_sac_file_is_read_a_chunk_at_a_time(tmp_path, order):
+    samples = np.random.default_rng(0).standard_normal(300_000).astype(np.float32)
+    trace = obspy.Trace(samples, {"sampling_rate": 100, "starttime": obspy.UTCDateTime(ns=T0), "channel": "HHZ"})
+    trace.write(str(tmp_path / "long.sac"), "SAC", byteorder=order)
+    assert max(map(len, WaveformFiles([tmp_path]).every_block(lambda share: None))) < len(samples) / 2
+    [whole] = everything(tmp_path)
+    assert (whole.start_ns, whole.rate_hz, whole.samples.tolist()) == (T0, 100, samples.tolist())

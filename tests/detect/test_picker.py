@@ -12,7 +12,7 @@ from daq.sensors import sensors_of
 from daq.stations import read_stations
 from daq.times import SECOND_NS
 from detect import Candidate, Record
-from detect.bands import BANDS_HZ, Grid, band_energies, over_noise
+from detect.bands import BANDS_HZ, Grid, band_energies, features, over_noise
 from detect.filters import band_sections
 from detect.network import LAYERS, onset_chances, trained_network
 from detect.readings import read_onsets
@@ -30,6 +30,20 @@ def test_band_energies_are_mean_squares_of_the_filtered_trace():
         plain = (passed**2 + slope**2 * (high_hz < 25)).reshape(-1, 4).mean(axis=1)
         assert energies[25:, band] == pytest.approx(plain[25:], rel=1e-9)
     assert not energies[:25].any()
+
+
+def test_the_features_are_their_plain_statement():
+    ratios = np.exp(np.random.default_rng(0).standard_normal((2, 128, 8), np.float32))
+    ratios[0, 40:60] = ratios[1, 50:70] = ratios[:, :, 5] = 0
+    plain, counts = np.zeros((128, 34)), (ratios > 0).sum(axis=0)
+    sizes = np.log(ratios.sum(axis=0) / np.maximum(counts, 1) + 0.02)
+    for band in range(8):
+        recent = run = 0
+        for cell in range(128):
+            if run := min(run + 1, 25) * bool(counts[cell, band]):
+                recent += (sizes[cell, band] - recent) / run
+                plain[cell, [17 + band, 25 + band, 33]] = sizes[cell, band] / 4, (sizes[cell, band] - recent) / 2, 1
+    assert features([], list(ratios), 128) == pytest.approx(plain, abs=1e-5)
 
 
 def test_the_noise_is_the_lower_quartile_of_the_strides_around():

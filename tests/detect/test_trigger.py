@@ -2,9 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import signal
 
 from daq.errors import InputError
+from detect.cleaning import _is_plain, _repaired
 from detect.filters import band_passed
 from detect.settings import cassette_preset
 from detect.trigger import ChannelTrigger
@@ -93,3 +96,24 @@ def test_a_trigger_at_the_end_of_the_data_is_closed_and_marked():
 def test_off_above_on_is_refused():
     with pytest.raises(InputError, match=r"off \(4\) is above its on \(3\)"):
         replace(SETTINGS.trigger, on=3, off=4)
+
+
+@given(st.integers(0, 999), st.sampled_from(["spike", "nan", "inf", "flat", "none"]), st.integers(0, 3))
+def test_the_cleaners_quick_look_passes_nothing_that_needs_repair(at, fault, seed):
+    samples = np.rint(10.0**seed * trace(10, seed=seed))
+    if fault != "none":
+        samples[at : at + (100 if fault == "flat" else 1)] = {"spike": 1e6, "flat": 7, "nan": np.nan, "inf": np.inf}[
+            fault
+        ]
+    assert _is_plain(samples) <= (_repaired(samples, 0, 1000)[1:] == (0, 0))
+    assert _is_plain(samples) or fault != "none"
+
+
+def test_a_time_constant_of_1000_s_keeps_its_accuracy_for_a_day():
+    settings, samples = cassette_preset(SETTINGS).trigger, (1000 * trace(86_400) + 8e6).astype(np.int32)
+    triggers = [ChannelTrigger(settings, 100) for _ in range(3)]
+    ChannelTrigger.feed_all([(each, block(samples)) for each in triggers])
+    level = np.abs(signal.sosfilt(signal.butter(4, 3.4, "high", fs=100, output="sos"), samples - samples[0]))
+    for pole in np.exp(-0.01 / np.array([0.14, 1000])):
+        level = signal.lfilter([1 - pole], [1, -pole], level)
+    assert triggers[0].lta == pytest.approx(level[-1], rel=1e-9)

@@ -81,7 +81,7 @@ def test_after_a_kill_the_same_command_gives_the_same_archive(simulation, tmp_pa
     seisdeck(*command, "--out", tmp_path / "whole")
     out = tmp_path / "killed"
     with subprocess.Popen([SEISDECK, *command, "--out", out], stderr=subprocess.DEVNULL) as run:
-        wait_until(lambda: len(list(out.glob("archive/*/*/*"))) > 1)
+        wait_until(lambda: any(out.glob("tapes/[!.]*.json")) and any(out.glob(".archive-staging/*/XX.S9.*")))
         run.kill()
     [(first, finished_ns)] = [(path, path.stat().st_mtime_ns) for path in out.glob("tapes/[!.]*.json")]
     seisdeck(*command, "--out", out)
