@@ -22,6 +22,7 @@ from timing import SEISDECK, simulate
 from ops.live.serving import free_port
 
 SECONDS, SETTLING_S = 480, 60
+QUIET_S = 15, 55  # before the first earthquake
 
 
 @contextmanager
@@ -58,7 +59,7 @@ def true_time(folder: Path, count: int) -> None:
         listener.connect("127.0.0.1", port)
         listener.subscribe([("seisdeck/array/detections", 0), ("seisdeck/array/events", 0)])
         listener.loop_start()
-        start = int(time.time()) + 2
+        start, quiet_s = int(time.time()) + 2, []
         for k in range(SECONDS):
             rows = [(t.stats, str(t.data[100 * k : 100 * k + 100].tolist())[1:-1]) for t in stream]
             time.sleep(max(start + k + 0.99 - time.time(), 0))
@@ -66,6 +67,7 @@ def true_time(folder: Path, count: int) -> None:
                 sender.sendto(
                     f"{{'{stats.channel}', {start + k}, {row}}}".encode(), ("127.0.0.1", ports[stats.station])
                 )
+            quiet_s += [usage(process)[0]] if k in QUIET_S else []
             if k == SETTLING_S:
                 before_s = usage(process)[0] + sum(os.times()[2:4])
         megabytes = usage(process)[1]
@@ -74,6 +76,7 @@ def true_time(folder: Path, count: int) -> None:
     share, peer = (after_s - before_s) / (SECONDS - SETTLING_S - 1), peer_share(stream, folder)
     print(f"Run {len(stream)} simulated channels at 100 Hz in true time, with an earthquake every 45 s")
     print(f"  {'seisdeck':<24}{share:8.3f} of a core{megabytes:6.0f} MB")
+    print(f"  {'  while all is quiet':<24}{np.diff(quiet_s)[0] / np.diff(QUIET_S)[0]:8.3f} of a core")
     print(f"  {'ObsPy, without picks':<24}{peer:8.3f} of a core\n  {'seisdeck / peer':<24}{share / peer:8.2f}")
     delays(heard, [start + origin_s for origin_s in origins_s])
 

@@ -13,6 +13,7 @@ from pymseed import MS3Record
 from daq import mseed
 from daq.blocks import Block, Channel
 from daq.disk import replacing
+from daq.errors import SeisdeckError
 from daq.times import DAY_NS, SECOND_NS, to_datetime
 
 
@@ -48,7 +49,7 @@ class ArchiveWriter:
     def __init__(self, root: Path, superseded: Iterable[Span] = ()) -> None:
         self._root = root
         self._staging = staging_of(root) / os.urandom(8).hex()
-        self._superseded = list(superseded)
+        self._superseded, self._staged = list(superseded), set[str]()
         self._spans: dict[Channel, list[Span]] = defaultdict(list)
 
     def __enter__(self) -> "ArchiveWriter":
@@ -76,7 +77,8 @@ class ArchiveWriter:
             parts = {(block.start_ns - SECOND_NS) // DAY_NS: block}
         for day, part in parts.items():
             if len(part):
-                with (self._staging / day_file(block.channel, day).name).open("ab") as file:
+                self._staged.add(name := day_file(block.channel, day).name)
+                with (self._staging / name).open("ab") as file:
                     file.write(b"".join(mseed.pack(part)))
         spans = self._spans[block.channel]
         if spans and abs(block.position(spans[-1].end_ns)) < 0.5:
@@ -85,6 +87,8 @@ class ArchiveWriter:
 
     def commit(self) -> None:
         """Several may gather at once, without `with` and in any processes, but they must commit one by one."""
+        if lost := [name for name in sorted(self._staged) if not (self._staging / name).exists()]:
+            raise SeisdeckError(f"{self._staging / lost[0]} has gone, so the archive is left as it was. Run it again.")
         self._staging.mkdir(parents=True, exist_ok=True)
         erased = defaultdict(list)
         for span in self._superseded + self.spans:

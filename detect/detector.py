@@ -63,6 +63,7 @@ class Detector:
         self._history = History()
         self._cross_reference = CrossReference(settings.window)
         self.triggered_ns = -FOREVER_NS  # every trigger that ends before this has been given
+        self.open_from_ns = FOREVER_NS  # when the oldest that is still on began
 
     @property
     def done_ns(self) -> int:
@@ -89,6 +90,7 @@ class Detector:
         detections = [self._picked(window, batch.complete_ns) for window in owned]
         self._history.forget_before(self.needed_from_ns)
         self.triggered_ns = triggered.settled_ns
+        self.open_from_ns = min((trigger.start_ns for trigger in triggered.still_on), default=FOREVER_NS)
         return Findings(triggered.ended, detections)
 
     def flush(self) -> Findings:

@@ -5,6 +5,7 @@ import importlib.util
 import math
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from daq.errors import InputError, SeisdeckError
@@ -50,3 +51,13 @@ def _plain(candidate: Candidate) -> Candidate:
     if not (0 < candidate.uncertainty_s < math.inf and 0 <= p <= 1 and 0 <= s <= 1):
         raise ValueError(f"{candidate} needs an uncertainty above zero and probabilities from 0 to 1")
     return Candidate(int(candidate.time_ns), float(candidate.uncertainty_s), p / max(p + s, 1), s / max(p + s, 1))
+
+
+def source_of(plugin: str | None) -> Path | None:
+    """The file that holds a picker, if it can be found."""
+    module = (plugin or "").rpartition(":")[0]
+    if module.endswith(".py"):
+        return Path(module)
+    with suppress(ImportError, ValueError):
+        return Path(spec.origin) if (spec := importlib.util.find_spec(module)) and spec.origin else None
+    return None

@@ -117,7 +117,9 @@ class Contest:
         if not self._promising(anchor, phase).any():
             return None
         spots, (scene, work) = self._spots[:_MOST_SPOTS], self._part(anchor)
-        source = search(self._tables, scene, EARTHQUAKE, anchor, phase, spots, _SPOT_LEVEL, work)
+        source = search(
+            self._tables, scene, EARTHQUAKE, anchor, phase, spots, _SPOT_LEVEL, float(self._settings.min_score), work
+        )
         return self._fitted(EARTHQUAKE, source)
 
     def _take(self, claim: Claim) -> None:
@@ -146,7 +148,7 @@ class Contest:
 
     def _searched(self, kind: int, anchor: int, phase: int, cells: Floats = _FLAT_CELLS) -> Floats:
         scene, work = self._part(anchor)
-        return search(self._tables, scene, kind, anchor, phase, cells, 0, work)
+        return search(self._tables, scene, kind, anchor, phase, cells, 0, float(self._settings.min_score), work)
 
     def _promising(self, anchor: int, phase: int) -> Mask:
         least = min(self._settings.min_picks - 1, _FRONT_STATIONS)

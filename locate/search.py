@@ -21,6 +21,7 @@ from locate.volume import Tables, place_km
 
 ACROSS, DOWN = 12, 3
 _BEAM, _SPLITS = 5, 4
+_HOPELESS = -0.5, 2.0  # scores at the first two levels, well below any that has led to an earthquake in real data
 _NEIGHBOURS, _FARTHER = 20, 10  # stations, so that a search takes no longer however large the array
 _WATER_ERROR = 0.007  # as a share of the travel time
 _ROUGH = 2.5  # times the least timing error: with more blur than that, faint onsets are passed over
@@ -251,16 +252,30 @@ def score(tables: Tables, scene: Scene, kind: int, source: Floats, work: Scratch
 
 @kernel
 def search(
-    tables: Tables, scene: Scene, kind: int, anchor: int, phase: int, cells: Floats, first: int, work: Scratch
+    tables: Tables,
+    scene: Scene,
+    kind: int,
+    anchor: int,
+    phase: int,
+    cells: Floats,
+    first: int,
+    least: float,
+    work: Scratch,
 ) -> Floats:
-    """The point and origin time of the best source that has this onset as this phase. `first` is the cells' level."""
+    """The point and origin time of the best source that has this onset as this phase. `first` is the cells' level.
+
+    It gives up early where no earthquake can come to the `least` score.
+    """
     scores, origins_s = np.empty((2, max(len(cells), 8 * _BEAM)))
     for level in range(first, _SPLITS + 1):
         for n in range(len(cells)):
             predict(tables, work.order, kind, cells[n, 0], cells[n, 1], cells[n, 2], work.times, work.distances)
             origins_s[n] = scene.time_s[anchor] - work.times[scene.station[anchor], phase]
             scores[n] = _score(scene, kind, origins_s[n], _blur_s(tables, scene, kind, cells[n], level), work)
-        if level == _SPLITS:
+        hopeless = (
+            kind == EARTHQUAKE and level < len(_HOPELESS) and scores[: len(cells)].max() < least + _HOPELESS[level]
+        )
+        if level == _SPLITS or hopeless:
             break
         corners = 4 if kind == SHOT else 8
         children = np.empty((corners * min(_BEAM, len(cells)), 3))

@@ -18,7 +18,6 @@ def tune() -> None:
             mallopt(_TRIM_THRESHOLD, 32 << 20)
             mallopt(_MMAP_THRESHOLD, 8 << 20)
             mallopt(_ARENA_MAX, 1)  # or each thread keeps a heap of its own
-    sys.setswitchinterval(5e-4)  # a thread that comes back from a kernel waits this long for one that does not
     gc.set_threshold(50_000)  # the usual 700 has it search the libraries' objects again and again as they load
 
 

@@ -11,6 +11,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from threading import Thread
 from typing import Any, TypeVar
 
@@ -46,18 +47,18 @@ class Workers:
 @dataclass(frozen=True, slots=True)
 class Pool:
     executor: Executor
-    width: int
+    width: Callable[[], int]  # workers may join at any time
     is_apart: bool  # from this process
 
     def in_order(
-        self, function: Callable[[_Item], _Result], items: Iterable[_Item], most: int | None = None
+        self, function: Callable[[_Item], _Result], items: Iterable[_Item], ahead: float = _AHEAD
     ) -> Generator[Future[_Result], None, None]:
-        """Each item's future, with the next few under way. At `most` so many are, if that is given."""
+        """Each item's future, with the next few under way: so many for each worker, and one more."""
         waiting: deque[Future[_Result]] = deque()
         try:
             for item in items:
                 waiting.append(self.executor.submit(function, item))
-                if len(waiting) >= (most or _AHEAD * self.width):
+                if len(waiting) > ahead * self.width():
                     yield waiting.popleft()
             while waiting:
                 yield waiting.popleft()
@@ -80,9 +81,13 @@ def open_pool(workers: Workers, out: Path) -> Iterator[Pool]:
         else ThreadPoolExecutor(width)
     )
     try:
-        yield Pool(executor, width, is_apart)
+        yield Pool(executor, lambda: width, is_apart)
     except BrokenExecutor:
         raise SeisdeckError(f"a worker died, perhaps for want of memory. {_RESUME}") from None
+    except BaseException:
+        for process in multiprocessing.active_children():  # or they would first do all that they have been given
+            process.terminate()
+        raise
     finally:
         executor.shutdown(cancel_futures=True)
 
@@ -118,20 +123,23 @@ def _cluster(address: str, out: Path) -> Iterator[Pool]:
         if not client.nthreads():
             log.info("waiting for a worker to join %s", address)
             client.wait_for_workers(1)
-        answers = client.run(_survey, out, on_error="return")
+        with NamedTemporaryFile(dir=out, prefix=".") as token:
+            answers = client.run(_survey, out / Path(token.name).name, on_error="return")
         if unfit := [
-            name for name, answer in answers.items() if answer != _survey(out) and not isinstance(answer, OSError)
+            name
+            for name, answer in answers.items()
+            if answer != (version("seisdeck"), True) and not isinstance(answer, OSError)
         ]:
             cure = f"Each needs seisdeck {version('seisdeck')}, and {out} and the input under the same paths."
             raise InputError(f"these workers are not fit for the job: {listing(unfit)}", cure)
         try:
-            yield Pool(client.get_executor(pure=False), max(sum(client.nthreads().values()), 2), True)
+            yield Pool(client.get_executor(pure=False), lambda: sum(client.nthreads().values()), True)
         except KilledWorker:
             raise SeisdeckError(f"one part has killed several workers, perhaps for want of memory. {_RESUME}") from None
         except CancelledError:
             raise SeisdeckError(f"the scheduler at {address} has gone. {_RESUME}") from None
 
 
-def _survey(out: Path) -> tuple[str, bool]:
+def _survey(token: Path) -> tuple[str, bool]:
     tune()
-    return version("seisdeck"), out.is_dir()
+    return version("seisdeck"), token.exists()

@@ -86,7 +86,7 @@ def _gathered(
 ) -> Digitized:
     """The tapes enter the archive in the sheet's order, whichever is ready first."""
     files, unfinished, failed = set[Path](), [], 0
-    futures = pool.in_order(TapeJob.stage, jobs) if pool else repeat(None)
+    futures = pool.in_order(TapeJob.stage, jobs, ahead=1) if pool else repeat(None)
     for number, (job, future) in enumerate(zip(jobs, futures, strict=False), 1):
         tape = job.tape
         try:

@@ -21,7 +21,7 @@ from daq.sensors import Sensors
 from daq.sources.files import WaveformFiles
 from daq.times import FOREVER_NS, Window
 from detect.detection import Detection
-from detect.detector import Detector, Findings, reach_ns, warm_up_ns
+from detect.detector import Detector, Findings, warm_up_ns
 from detect.plugins import load_picker
 from detect.settings import DetectorSettings
 from detect.trigger import Trigger
@@ -35,6 +35,7 @@ _RESULT = "result.json"
 _PART_SAMPLES = 50e6  # a few seconds' work
 _FEWEST_PARTS = 12  # if they need not be too short, so that all workers finish together
 _LEAST_WARM_UPS, _USUAL_WARM_UPS = 2, 8  # the length of a part, in those of its warm-up
+_LONGEST_TAIL = 4  # warm-ups, after which a trigger that has outlasted its part is cut short
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,7 +107,7 @@ def run_part(part: Part) -> tuple[Path, bool]:
     plan = _last_plan.get(part.plan.key, part.plan)
     _last_plan, result, (start_ns, end_ns) = {plan.key: plan}, PartResult(), part.window
     for found in _findings(part, result.counts):
-        result.triggers += [trigger for trigger in found.triggers if start_ns <= trigger.end_ns < end_ns]
+        result.triggers += [trigger for trigger in found.triggers if start_ns <= trigger.start_ns < end_ns]
         result.detections += found.detections
         for detection in found.detections:
             if plan.interpreter:
@@ -137,11 +138,14 @@ def _findings(part: Part, counts: Counter[str]) -> Iterator[Findings]:
         if start_ns < batch.complete_ns <= end_ns:
             counts += now - before
         before = now
-        if batch.complete_ns >= limit_ns or min(detector.done_ns, detector.triggered_ns) >= end_ns:
+        if (
+            batch.complete_ns >= limit_ns
+            or min(detector.done_ns, detector.triggered_ns, detector.open_from_ns) >= end_ns
+        ):
             break
     yield detector.flush()
 
 
 def _read_window(window: Window, settings: DetectorSettings) -> Window:
-    start_ns, end_ns = window.start_ns - warm_up_ns(settings), window.end_ns + 2 * reach_ns(settings)
+    start_ns, end_ns = window.start_ns - warm_up_ns(settings), window.end_ns + _LONGEST_TAIL * warm_up_ns(settings)
     return Window(max(start_ns, -FOREVER_NS), min(end_ns, FOREVER_NS))

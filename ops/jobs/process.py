@@ -14,6 +14,7 @@ from typing import Any
 from daq.errors import InputError, SeisdeckError
 from daq.sources.files import WaveformFiles
 from daq.stations import StationTable, read_stations
+from detect.plugins import source_of
 from locate.interpreter import Interpreter, Outcome
 from locate.model import VelocityModel
 from locate.model_files import read_model
@@ -59,6 +60,7 @@ class Inputs:
 
 def process(inputs: Inputs, config: Config, metrics: Metrics, workers: Workers | None = None) -> Digitized:
     """The whole path. Every table is checked before the first sample is read."""
+    digests = _digests(config, inputs.clock_file)
     stations, model = read_stations(config.required("stations")), read_model(config.required("model"))
     folder, tapes, workers = _prepared(inputs, config, workers)
     if tapes and not any(stations.find(tape.site) for tape in tapes.tapes):
@@ -73,7 +75,7 @@ def process(inputs: Inputs, config: Config, metrics: Metrics, workers: Workers |
             raise InputError(f"locating needs data from {needed} stations, and there is data from {count}", cure)
         with folder.catalog() as catalog:
             catalog.forget_events(recording.files.spans())
-            plan = _plan(recording, folder, config, inputs.clock_file, interpreter)
+            plan = _plan(recording, folder, config, digests, interpreter)
             parts = _run(plan, recording.files, pool, catalog, config, metrics)
             folder.write_events(catalog)
             made = (path for part in parts for path in sorted(ResultFolder(part).records.glob("[!.]*")))
@@ -84,13 +86,14 @@ def process(inputs: Inputs, config: Config, metrics: Metrics, workers: Workers |
 
 def detect(inputs: Inputs, config: Config, metrics: Metrics, workers: Workers | None = None) -> Digitized:
     """The trigger list and the schedule. With a broker configured, the detections go to a locator there."""
+    digests = _digests(config, inputs.clock_file)
     stations = read_stations(config.stations) if config.stations else None
     folder, tapes, workers = _prepared(inputs, config, workers)
     with folder.claimed(), open_pool(workers, folder.root) as pool:
         digitized = digitize_tapes(tapes, folder.first_pass, config, metrics, pool) if tapes else Digitized([], [])
         recording = _recording(inputs, digitized, workers, pool, config, stations, metrics)
         with folder.catalog() as catalog:
-            plan = _plan(recording, folder, config, inputs.clock_file, interpreter=None)
+            plan = _plan(recording, folder, config, digests, interpreter=None)
             _run(plan, recording.files, pool, catalog, config, metrics)
         shutil.rmtree(folder.parts, ignore_errors=True)
         if tapes:
@@ -119,14 +122,18 @@ def _recording(
     return Recording(files, config, stations, metrics, gain_pairs(paths))
 
 
+def _digests(config: Config, clock_file: Path | None) -> list[str]:
+    """Of the small files that results depend on, taken before they are read."""
+    paths = config.stations, config.model, config.bathymetry, clock_file, source_of(config.picker.plugin)
+    return [hashlib.sha256(path.read_bytes()).hexdigest() for path in paths if path and path.is_file()]
+
+
 def _plan(
-    recording: Recording, folder: ResultFolder, config: Config, clock_file: Path | None, interpreter: Interpreter | None
+    recording: Recording, folder: ResultFolder, config: Config, digests: list[str], interpreter: Interpreter | None
 ) -> Plan:
-    settings, plugin = recording.settings, (recording.settings.picker.plugin or "").rpartition(":")[0]
+    settings = recording.settings
     sections = detector_sections(config, settings) | (settings_of(interpreter) if interpreter else {})
     save_settings(folder.settings, sections)
-    tables = config.stations, config.model, config.bathymetry, clock_file, Path(plugin)
-    digests = [hashlib.sha256(path.read_bytes()).hexdigest() for path in tables if path and path.is_file()]
     facts = version("seisdeck"), sections, digests, sorted(recording.files.streams), recording.gains
     key = hashlib.sha256(repr(facts).encode()).hexdigest()
     return Plan(key, folder.parts, settings, recording.sensors, recording.gains, recording.block_s, interpreter)
@@ -176,8 +183,9 @@ async def _results(
 ) -> AsyncIterator[tuple[Path, PartResult]]:
     """In order of time."""
     windows, kept = windows_of(files, plan.settings), 0
-    most = 1 if plan.settings.picker.plugin and not pool.is_apart else None  # it may not bear threads
-    futures = pool.in_order(run_part, (part_of(plan, files, window) for window in windows), most)
+    parts = (part_of(plan, files, window) for window in windows)
+    alone = plan.settings.picker.plugin and not pool.is_apart  # it may not bear threads
+    futures = pool.in_order(run_part, parts, ahead=0) if alone else pool.in_order(run_part, parts)
     with progress("detecting and locating" if plan.interpreter else "detecting") as advance, closing(futures):
         for done, future in enumerate(futures, 1):
             metrics.queue_depth.set(len(windows) - done)

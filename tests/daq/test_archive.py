@@ -1,10 +1,12 @@
+import shutil
 from dataclasses import replace
 
 import numpy as np
 import obspy
 import pytest
 
-from daq.archive import ArchiveWriter
+from daq.archive import ArchiveWriter, staging_of
+from daq.errors import SeisdeckError
 from daq.times import parse_time
 from tests.support import block
 
@@ -42,3 +44,14 @@ def test_a_failed_write_leaves_the_archive_as_it_was(tmp_path):
 def test_the_widest_integers_are_kept(tmp_path):
     write(tmp_path / "a", block([-(2**31), 2**31 - 1, 0]))
     assert obspy.read(tmp_path / "a/*/*/*/*/*")[0].data.tolist() == [-(2**31), 2**31 - 1, 0]
+
+
+def test_a_commit_whose_staged_files_have_gone_erases_nothing(tmp_path):
+    with ArchiveWriter(tmp_path / "archive") as first:
+        first.write(block([1, 2, 3]))
+    second = ArchiveWriter(tmp_path / "archive")
+    second.write(block([4, 5, 6]))
+    shutil.rmtree(staging_of(tmp_path / "archive"))
+    with pytest.raises(SeisdeckError, match="left as it was"):
+        second.commit()
+    assert obspy.read(tmp_path / "archive/*/*/*/*/*")[0].data.tolist() == [1, 2, 3]

@@ -6,19 +6,21 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pytest
 from distributed import Client
 
 from daq.sources.files import WaveformFiles
 from daq.stations import read_stations
 from daq.times import format_time
+from detect.detector import warm_up_ns
 from locate.model_files import read_model
 from ops.config import read_config
 from ops.jobs.parts import windows_of
 from ops.jobs.process import interpreter_for
 from ops.jobs.recording import Recording
 from ops.metrics import Metrics
-from tests.support import archive, free_port, refusal, rows, seisdeck, tables, wait_until, written
+from tests.support import archive, block, free_port, refusal, rows, seisdeck, tables, wait_until, write_mseed, written
 
 
 @pytest.fixture(scope="module")
@@ -115,6 +117,18 @@ def test_a_cluster_that_loses_a_worker_gives_the_same(
     run.process.join(120)
     assert (run.process.exitcode, done_then < 4) == (0, True)
     assert contents(Path("out")) == contents(on_threads[0])
+
+
+def test_a_trigger_that_outlasts_a_warm_up_is_whole_across_a_cut(tmp_path):
+    samples = np.random.default_rng(0).standard_normal(540_000) * np.where(np.arange(540_000) < 179_000, 10, 1e6)
+    path = write_mseed(tmp_path / "step.mseed", block(samples.astype(np.int32)))
+    seisdeck("detect", path, "--out", tmp_path / "out")
+    recording = Recording(WaveformFiles([path]), read_config(None), None, Metrics())
+    detector, cut_ns = recording.detector(), windows_of(recording.files, recording.settings)[1].end_ns
+    [whole] = [found for batch in recording.batches(lambda share: None) for found in detector.feed(batch).triggers]
+    [row] = rows(tmp_path / "out/triggers.csv")
+    assert whole.start_ns + warm_up_ns(recording.settings) < cut_ns < whole.end_ns
+    assert float(row["duration_s"]) == pytest.approx((whole.end_ns - whole.start_ns) / 1e9, abs=0.02)
 
 
 def test_a_wrong_way_to_share_is_refused(swarm, tmp_path):
