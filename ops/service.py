@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import uuid
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -48,6 +49,7 @@ class LocatorService:
         self.listeners: list[Callable[[Standing], None]] = []
         self._catalog, self._link, self._topics = catalog, link, topics
         self._metrics, self._rejects = metrics, rejects or Rejects(metrics)
+        self._answered: deque[tuple[str, int, int]] = deque(maxlen=64)  # id, revision and connection
         self._unknown: set[str] = set()
 
     async def run(self) -> None:
@@ -74,6 +76,7 @@ class LocatorService:
 
     async def _handle(self, message: DetectionMessage, payload: bytes) -> None:
         detection = message.detection
+        answer = detection.id, detection.revision, self._link.connections
         if detection.revision > self._catalog.revision(detection.id):
             try:
                 outcome = await self._interpret(detection, message.array)
@@ -83,14 +86,17 @@ class LocatorService:
                 outcome = Outcome((), "values that could not be worked on")
             news = self._store(detection, outcome)
         else:
-            # The receipt was lost, so the events that went just before it may have been lost too.
+            # Either we were slow, or the receipt was lost with the connection, and perhaps the events before it too.
             self._metrics.messages.labels("repeated").inc()
-            news = self._catalog.announced_by(detection.id)
+            news = [] if answer in self._answered else self._catalog.announced_by(detection.id)
+        sent = True
         for each in news:
             told = EventMessage(
                 id=each.id, detection_id=each.source, revision=each.revision, final=each.final, event=each.event
             )
-            await self._link.publish(self._topics.events, told.encode())
+            sent &= await self._link.publish(self._topics.events, told.encode())
+        if sent:
+            self._answered.append(answer)
         receipt = Receipt(detection_id=detection.id, revision=detection.revision, locator=self.id)
         await self._link.publish(self._topics.receipts, receipt.encode())
 

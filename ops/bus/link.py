@@ -20,6 +20,7 @@ class Link(ABC):
     def __init__(self, topic: str) -> None:
         self.topic = topic
         self.connected = asyncio.Event()
+        self.connections = 0  # how many have been made
         self._inbox: asyncio.Queue[bytes] = asyncio.Queue(INBOX_MESSAGES)
         self._held_bytes = 0
 

@@ -92,7 +92,7 @@ class MqttLink(Link):
         return True
 
     async def _listen(self, client: aiomqtt.Client) -> None:
-        self._client = client
+        self._client, self.connections = client, self.connections + 1
         self.connected.set()
         try:
             async for message in client.messages:
