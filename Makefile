@@ -7,7 +7,7 @@ demo: .venv/compiled
 	$(BIN)/seisdeck demo --out demo
 
 test: .venv/dev-installed .venv/compiled
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -48,7 +48,7 @@ def usage(process: subprocess.Popen[bytes]) -> tuple[float, float]:
     return ticks / os.sysconf("SC_CLK_TCK"), pages * os.sysconf("SC_PAGESIZE") / 1e6
 
 
-def true_time(folder: Path, count: int) -> None:
+def true_time(folder: Path, count: int = 100) -> None:
     """Each station sends a second of each channel at a time, as a GCF digitizer does, but over UDP."""
     origins_s, ports = simulate(folder, count, SECONDS, 8, radius_km=80), {f"S{k}": 21_000 + k for k in range(count)}
     stream = obspy.read(folder / "waveforms/*/*/*/*/*")
@@ -136,7 +136,7 @@ def week(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"100": lambda work: true_time(work, 100), "10": lambda work: true_time(work, 10), "week": week}
+    parts = {"true-time": true_time, "week": week}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as work:
             parts[name](Path(work))
