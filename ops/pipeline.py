@@ -1,12 +1,12 @@
-"""The asyncio pipeline: a source, a bounded queue, the detector, the outbox and, if wanted, a locator.
+"""The pieces of the asyncio pipelines: a detector behind a bounded queue, and a publisher with its locator.
 
-Reading, detecting and locating each run in a thread, so they overlap and the loop stays free for the bus.
+Heavy work runs in threads, so the loop stays free for the bus.
 """
 
 import asyncio
 import logging
 import math
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -47,9 +47,9 @@ async def running(*jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
 
 
 async def detect_all(
-    batches: Iterator[Batch], detector: Detector, metrics: Metrics, sinks: Sequence[Callable[[Findings], None]]
+    batches: Iterator[Batch], detector: Detector, metrics: Metrics, sink: Callable[[Findings], None]
 ) -> None:
-    """Feed every batch to the detector, and hand what it finds to each sink."""
+    """Feed every batch to the detector, and hand what it finds to the sink."""
     queue: asyncio.Queue[Batch | None] = asyncio.Queue(_QUEUED_BATCHES)
 
     async def read() -> None:
@@ -60,8 +60,7 @@ async def detect_all(
     def hand_on(findings: Findings) -> None:
         metrics.count_findings(findings.triggers, findings.detections)
         if findings.triggers or findings.detections:
-            for sink in sinks:
-                sink(findings)
+            sink(findings)
 
     async with running(read()):
         while batch := await queue.get():

@@ -8,7 +8,6 @@ import hashlib
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -109,17 +108,25 @@ def run_part(part: Part) -> tuple[Path, bool]:
     for found in _findings(part, result.counts):
         result.triggers += [trigger for trigger in found.triggers if start_ns <= trigger.start_ns < end_ns]
         result.detections += found.detections
-        for detection in found.detections:
-            if plan.interpreter:
-                with suppress(*UNWORKABLE):  # the locator's service tries it again, and reports it
-                    result.outcomes[detection.id] = plan.interpreter.interpret(detection)
-            for event in result.outcomes.get(detection.id, Outcome(())).events:
-                if record_window(event, detection.time_scale).end_ns <= _read_window(part.window, plan.settings).end_ns:
-                    write_record(ResultFolder(part.folder), event, part.files.read, detection.time_scale)
+        result.outcomes |= _located(part, plan.interpreter, found.detections) if plan.interpreter else {}
     result.problems = list(part.files.problems)
     with replacing(part.folder / _RESULT) as partial:
         partial.write_text(result.model_dump_json(), encoding="utf-8")
     return part.folder, False
+
+
+def _located(part: Part, interpreter: Interpreter, detections: list[Detection]) -> dict[str, Outcome]:
+    """It also writes the events' records, where the part's files hold the whole of them."""
+    outcomes, limit_ns = {}, _read_window(part.window, part.plan.settings).end_ns
+    for detection in detections:
+        try:
+            outcomes[detection.id] = outcome = interpreter.interpret(detection)
+        except UNWORKABLE:  # the locator's service tries it again, and reports it
+            continue
+        for event in outcome.events:
+            if record_window(event, detection.time_scale).end_ns <= limit_ns:
+                write_record(ResultFolder(part.folder), event, part.files.read, detection.time_scale)
+    return outcomes
 
 
 def _findings(part: Part, counts: Counter[str]) -> Iterator[Findings]:

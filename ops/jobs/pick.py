@@ -37,7 +37,7 @@ def pick(waveforms: Sequence[Path], out: Path, config: Config, metrics: Metrics)
                     picks.extend((f"{first.site}.{time_label(first.time_ns)}", Pick.of(*member)) for member in pair)
 
     with progress("picking") as advance:
-        asyncio.run(detect_all(recording.batches(advance), recording.detector(settings), metrics, [keep]))
+        asyncio.run(detect_all(recording.batches(advance), recording.detector(settings), metrics, keep))
     write_picks(out, sorted(picks, key=lambda item: (item[1].time_ns, item[0])))
     metrics.picks.inc(len(picks))
     metrics.drop("onsets", "are weak, or in a coda", metrics.total("onsets") - len(picks))

@@ -11,6 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from daq.disk import read_bytes
 from daq.errors import InputError, SeisdeckError
 from daq.sources.files import WaveformFiles
 from daq.stations import StationTable, read_stations
@@ -35,6 +36,7 @@ from ops.workers import Pool, Workers, open_pool
 log = logging.getLogger(__name__)
 _MOST_KNOWN = 100  # detections whose outcomes wait in memory for the locator's service
 _LOOK_S = 0.02
+_THREADS = Workers()
 
 
 def interpreter_for(config: Config, stations: StationTable, model: VelocityModel) -> Interpreter:
@@ -58,11 +60,11 @@ class Inputs:
             raise InputError("there is nothing to process", cure)
 
 
-def process(inputs: Inputs, config: Config, metrics: Metrics, workers: Workers | None = None) -> Digitized:
+def process(inputs: Inputs, config: Config, metrics: Metrics, workers: Workers = _THREADS) -> Digitized:
     """The whole path. Every table is checked before the first sample is read."""
     digests = _digests(config, inputs.clock_file)
     stations, model = read_stations(config.required("stations")), read_model(config.required("model"))
-    folder, tapes, workers = _prepared(inputs, config, workers)
+    folder, tapes = _prepared(inputs, config, workers)
     if tapes and not any(stations.find(tape.site) for tape in tapes.tapes):
         sites = sorted({tape.site for tape in tapes.tapes})
         raise InputError(stations.lacks(sites), "Make the codes agree.", inputs.sheet)
@@ -84,11 +86,11 @@ def process(inputs: Inputs, config: Config, metrics: Metrics, workers: Workers |
     return digitized
 
 
-def detect(inputs: Inputs, config: Config, metrics: Metrics, workers: Workers | None = None) -> Digitized:
+def detect(inputs: Inputs, config: Config, metrics: Metrics, workers: Workers = _THREADS) -> Digitized:
     """The trigger list and the schedule. With a broker configured, the detections go to a locator there."""
     digests = _digests(config, inputs.clock_file)
     stations = read_stations(config.stations) if config.stations else None
-    folder, tapes, workers = _prepared(inputs, config, workers)
+    folder, tapes = _prepared(inputs, config, workers)
     with folder.claimed(), open_pool(workers, folder.root) as pool:
         digitized = digitize_tapes(tapes, folder.first_pass, config, metrics, pool) if tapes else Digitized([], [])
         recording = _recording(inputs, digitized, workers, pool, config, stations, metrics)
@@ -101,11 +103,10 @@ def detect(inputs: Inputs, config: Config, metrics: Metrics, workers: Workers | 
     return digitized
 
 
-def _prepared(inputs: Inputs, config: Config, workers: Workers | None) -> tuple[ResultFolder, Sheet | None, Workers]:
-    workers = workers or Workers()
+def _prepared(inputs: Inputs, config: Config, workers: Workers) -> tuple[ResultFolder, Sheet | None]:
     folder = ResultFolder(workers.seen(config.required("out")))
     folder.guard()
-    return folder, read_sheet(workers.seen(inputs.sheet), inputs.clock_file, folder) if inputs.sheet else None, workers
+    return folder, read_sheet(workers.seen(inputs.sheet), inputs.clock_file, folder) if inputs.sheet else None
 
 
 def _recording(
@@ -125,7 +126,7 @@ def _recording(
 def _digests(config: Config, clock_file: Path | None) -> list[str]:
     """Of the small files that results depend on, taken before they are read."""
     paths = config.stations, config.model, config.bathymetry, clock_file, source_of(config.picker.plugin)
-    return [hashlib.sha256(path.read_bytes()).hexdigest() for path in paths if path and path.is_file()]
+    return [hashlib.sha256(read_bytes(path)).hexdigest() for path in paths if path and path.is_file()]
 
 
 def _plan(

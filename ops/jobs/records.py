@@ -30,11 +30,11 @@ def write_records(
     Those that are `made` already are moved in.
     """
     folder.records.mkdir(exist_ok=True)
-    current = {record_path(folder, name) for name in catalog.first_picks_ns()}
+    spans, firsts_ns = files.spans(), catalog.first_picks_ns()
+    current = {record_path(folder, name) for name in firsts_ns}
     for stale in set(folder.records.glob("????????T??????.???*.mseed")) - current:
         stale.unlink()
     moved = {path.replace(target) for path in made if (target := folder.records / path.name) in current}
-    spans, firsts_ns = files.spans(), catalog.first_picks_ns()
     with progress("writing records") as advance:
         for number, name in enumerate(sorted(firsts_ns, key=firsts_ns.__getitem__)):
             covered = firsts_ns[name] <= spans[bisect_right(spans, (firsts_ns[name], FOREVER_NS)) - 1][1]
