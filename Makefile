@@ -15,7 +15,9 @@ lint: .venv/dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The bytecode is written first, as pip has written the peers'.
 bench: .venv/compiled
+	$(BIN)/python -m compileall -q daq detect locate ops
 	$(BIN)/python benchmarks/run.py
 
 install: .venv/installed

@@ -20,7 +20,7 @@ from daq.sensors import Sensors
 from daq.sources.files import WaveformFiles
 from daq.times import FOREVER_NS, Window
 from detect.detection import Detection
-from detect.detector import Detector, Findings, warm_up_ns
+from detect.detector import Detector, Findings, reach_ns, warm_up_ns
 from detect.plugins import load_picker
 from detect.settings import DetectorSettings
 from detect.trigger import Trigger
@@ -134,7 +134,8 @@ def _findings(part: Part, counts: Counter[str]) -> Iterator[Findings]:
     detector = Detector(plan.settings, plan.sensors, load_picker(plan.settings.picker.plugin), start_ns, end_ns)
     joiner, (from_ns, limit_ns) = GainJoiner(plan.gains), _read_window(part.window, plan.settings)
     samples, before = 0, Counter[str]()
-    for batch in files.batches(plan.block_s, from_ns, (start_ns, end_ns, limit_ns), keep=bool(plan.interpreter)):
+    cuts_ns = start_ns, end_ns, end_ns + reach_ns(plan.settings), limit_ns  # most parts are done at the third
+    for batch in files.batches(plan.block_s, from_ns, cuts_ns, keep=bool(plan.interpreter)):
         HEALTH.beat()
         batch = replace(batch, blocks=joiner.feed(batch.blocks))
         yield detector.feed(batch)
