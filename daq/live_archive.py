@@ -19,6 +19,7 @@ from daq.archive import Span, day_file
 from daq.blocks import Block, Channel, Stream
 from daq.sources.chunks import Chunk, load_mseed, scan_mseed
 from daq.sources.files import excerpt
+from daq.sources.sds import named_day
 from daq.stitching import continues
 from daq.times import DAY_NS, Window, year_start_ns
 
@@ -26,7 +27,6 @@ RECORD_BYTES = 512
 _JOIN_TOLERANCE = 0.05  # samples
 _OPEN_DAYS = 3  # of each channel, whose indexes are kept
 _CODE = re.compile(r"[A-Za-z0-9_-]*")
-_DAY_FILE = re.compile(r".*\.D\.(\d{4})\.(\d{3})")
 _EARLIEST_NS, _LATEST_NS = year_start_ns(1900), year_start_ns(2101)
 
 
@@ -186,8 +186,7 @@ def _days(block: Block) -> range:
 
 
 def _day_of(path: Path) -> int | None:
-    match = _DAY_FILE.fullmatch(path.name)
-    return year_start_ns(int(match[1])) // DAY_NS + int(match[2]) - 1 if match else None
+    return named[1] if (named := named_day(path.name)) else None
 
 
 def _without(block: Block, stored: Block) -> list[Block]:

@@ -29,7 +29,9 @@ class Levels:
 
     @classmethod
     def of(cls, frames: Samples) -> "Levels":
-        shares = np.ascontiguousarray(frames.T, np.float32) / -np.float32(np.iinfo(frames.dtype).min)
+        """Floats have a full scale of one."""
+        full_scale = np.float32(1 if frames.dtype.kind == "f" else -np.iinfo(frames.dtype).min)
+        shares = np.ascontiguousarray(frames.T, np.float32) / full_scale
         sizes = np.abs(shares)
         rms_db, peak_db = (
             20 * np.log10(np.maximum(x, 10 ** (_FLOOR_DB / 20))) for x in (shares.std(axis=1), sizes.max(axis=1))

@@ -6,6 +6,7 @@ preview is revised when its likely onsets change: at once while a new P wave cro
 after a rest that grows with the preview, and so with the work that it makes for a locator.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
@@ -19,7 +20,7 @@ from detect.history import History
 from detect.picker import Picker
 from detect.settings import DetectorSettings
 from detect.station_reader import StationReader
-from detect.trigger import ChannelTrigger
+from detect.trigger import ChannelTrigger, Trigger
 
 _LIKELY = 0.3
 # In seconds, at a time scale of one.
@@ -28,7 +29,7 @@ _UNSURE_S = 0.5  # an arrival this new may not have triggered yet
 _SAME_S = 0.1  # an onset that moves by less is no news
 _CODA_REST_S = 8.0  # between pickings of a station whose signal does not grow
 _REST_PER_ONSET_S, _LONGEST_REST_S = 0.02, 10.0
-_KEPT_SLOTS = 4
+_KEPT_SLOTS, _KEPT_TRIGGERS = 4, 5000
 _GROWTH = 1.35  # of a channel's short-term average, over the greatest of its last few
 _GROWTH_WITHIN_S = 2.0
 _WAVE_S, _NEW_SHARE = 6.0, 0.3  # it is news if this share of the last seconds' P onsets has not been given
@@ -72,6 +73,7 @@ class Previewer:
         self._slot_ns = nanoseconds(round(max(2 * (settings.window.pre_s + settings.window.post_s), 10 * scale), 2))
         self._stations: dict[str, _Station] = {}
         self._given: dict[int, _Given] = {}
+        self._ended = deque[Trigger](maxlen=_KEPT_TRIGGERS)
         self._changed: dict[int, str] = {}  # the slots that may need a revision, and a station by whose clock they wait
         self._rise_ns, self._coda_rest_ns = (nanoseconds(s * scale) for s in (_GROWTH_WITHIN_S, _CODA_REST_S))
 
@@ -82,6 +84,11 @@ class Previewer:
             stream.channel: own.trigger.lta * ((own.trigger.due_ns or -FOREVER_NS) > own.end_ns - self._tail_ns)
             for stream, own in each
         }
+
+    def triggers(self) -> tuple[list[Trigger], list[Trigger]]:
+        """The last that have ended, and those that are on."""
+        each = [own.trigger for station in list(self._stations.values()) for own in list(station.streams.values())]
+        return list(self._ended), [on for trigger in each if (on := trigger.open)]
 
     def feed(self, blocks: Iterable[Block]) -> None:
         for block in blocks:
@@ -123,10 +130,10 @@ class Previewer:
             station.history.add(clean)
             end_ns, was_on = clean.end_ns, trigger.is_on
             station.working = united([*station.working, (clean.start_ns, end_ns)], self._same_ns)[-10:]
-            triggered = trigger.feed(clean) or trigger.is_on
+            self._ended += (ended := trigger.feed(clean))
             recent = [each for each in own.levels if each[0] >= clean.start_ns - self._rise_ns]
             own.levels = [*recent, (end_ns, trigger.sta)]
-            if triggered:
+            if ended or trigger.is_on:
                 station.growing |= not was_on or all(trigger.sta > _GROWTH * level for _, level in recent)
                 station.unread_ns = min(clean.start_ns, FOREVER_NS if station.unread_ns is None else station.unread_ns)
             station.noise = station.noise or trigger.lta

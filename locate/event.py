@@ -29,6 +29,7 @@ class Pick:
     doubtful_time: bool = False
     duration_cut_short: bool = False  # so that it is a lower bound
     wood_anderson_nm: float | None = None  # the station's peak amplitude, for local magnitude
+    manual: bool = False  # an analyst has made or changed it
 
     @classmethod
     def of(cls, onset: Onset, phase: Phase) -> "Pick":

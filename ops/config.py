@@ -19,7 +19,7 @@ from locate.settings import AssociationSettings, EarthShape, Estimator, Inversio
 from ops.config_sources import Clockless, Source
 
 EMBEDDED = "embedded"
-METRICS_PORT = 9464
+METRICS_PORT, MONITOR_PORT = 9464, 8080
 _AnySection = TypeVar("_AnySection", bound=Section)
 _Positive = Annotated[float, Field(gt=0, le=1e6)]
 _NotNegative = Annotated[float, Field(ge=0, le=1e6)]
@@ -145,6 +145,15 @@ class Metrics(_Section):
     host: str = "127.0.0.1"
 
 
+class Monitor(_Section):
+    enabled: bool = True
+    host: Annotated[str, Field(pattern=r"^[\w.:-]+$")] = "127.0.0.1"
+    port: _Port | None = None
+    token_file: _File | None = None
+    names: list[str] = []
+    map: _File | None = None
+
+
 class Config(_Section):
     name: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")] = "array"  # it becomes part of topics
     stations: _File | None = None
@@ -163,6 +172,7 @@ class Config(_Section):
     magnitude: Magnitude = Magnitude()
     mqtt: Mqtt = Mqtt()
     metrics: Metrics = Metrics()
+    monitor: Monitor = Monitor()
     live: Live = Live()
     archive: Archive = Archive()
     source: list[Source] = []
@@ -207,9 +217,8 @@ def read_config(path: Path | None) -> Config:
         plugin = str(path.absolute().parent / Path(config.picker.plugin).expanduser())
         config = config.model_copy(update={"picker": config.picker.model_copy(update={"plugin": plugin})})
     sources = [_anchored(source, path.parent) for source in config.source]
-    return _anchored(config, path.parent).model_copy(
-        update={"mqtt": _anchored(config.mqtt, path.parent), "source": sources}
-    )
+    sections = {name: _anchored(getattr(config, name), path.parent) for name in ("mqtt", "monitor")}
+    return _anchored(config, path.parent).model_copy(update=sections | {"source": sources})
 
 
 def _anchored(section: _AnySection, folder: Path) -> _AnySection:

@@ -15,12 +15,16 @@ from ops.formats.picks import write_picks
 from ops.formats.tables import write_catalog, write_distant, write_schedule, write_shots, write_triggers
 from ops.tape_report import TapeIndex
 
-_TABLES = "catalog", "picks", "distant", "shots", "unlocated", "triggers", "schedule"
+_TABLES = "catalog", "picks", "distant", "shots", "unlocated", "triggers", "schedule", "reviews"
 
 
 @dataclass(frozen=True, slots=True)
 class ResultFolder:
     root: Path
+
+    @property
+    def database(self) -> Path:
+        return self.root / "catalog.sqlite"
 
     @property
     def archive(self) -> Path:
@@ -95,7 +99,7 @@ class ResultFolder:
 
     def guard(self, *inputs: Path | None) -> None:
         """Refuse to write a table over a file that seisdeck did not write, or over this run's own input."""
-        ours = (self.root / "catalog.sqlite").exists()
+        ours = self.database.exists()
         for path in (self.settings, *(self.root / f"{name}.csv" for name in _TABLES)):
             if path.exists() and (
                 not ours or any(given and given.exists() and path.samefile(given) for given in inputs)
@@ -105,12 +109,11 @@ class ResultFolder:
                 )
 
     def catalog(self, read_only: bool = False) -> closing[Catalog]:
-        path = self.root / "catalog.sqlite"
-        if read_only and not path.is_file():
+        if read_only and not self.database.is_file():
             raise InputError(
                 "there is no catalog.sqlite in it", "Give the --out folder of process or locate.", self.root
             )
-        return closing(Catalog(path, read_only))
+        return closing(Catalog(self.database, read_only))
 
     def write_detections(self, catalog: Catalog) -> None:
         index = TapeIndex(self.tape_reports, self.first_pass.tape_reports)
@@ -124,3 +127,6 @@ class ResultFolder:
         write_shots(self.root / "shots.csv", catalog.shots())
         failures = ((name, format_time(start_ns), reason) for name, start_ns, reason in catalog.failures())
         write_table(self.root / "unlocated.csv", ("id", "time", "reason"), failures)
+        if catalog.last_reviewed_ns:
+            rows = ((r.id, r.status, r.revision, format_time(r.made_ns), r.comment) for r in catalog.last_reviews())
+            write_table(self.root / "reviews.csv", ("event_id", "status", "revision", "time", "comment"), rows)

@@ -1,11 +1,11 @@
 """Keeping an earthquake's id while its picks change: it is the event that has the same picks."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from daq.times import nanoseconds
-from locate.event import Event
+from locate.event import Event, Pick
 
 _SAME_PICK_S = 0.25  # at a time scale of one
 _LEAST_SHARED = 2
@@ -18,18 +18,38 @@ def with_inherited_ids(
 
     The others keep their own ids, lengthened if `is_taken`.
     """
+    return _named(events, _matched(events, [(old.id, _picks(old)) for old in earlier], time_scale), is_taken)
+
+
+def with_reviewed_ids(
+    events: Sequence[Event], versions: Mapping[str, Sequence[Sequence[Pick]]], time_scale: float
+) -> list[Event]:
+    """The same, for the picks of every version of the events that an analyst has worked on."""
+    ids, earlier = {event.id for event in events}, [(name, picks) for name, own in versions.items() for picks in own]
+    names = _matched(events, [(name, picks) for name, picks in earlier if picks], time_scale)
+    return _named(events, names, lambda name: name in versions and name not in ids)
+
+
+def _matched(events: Sequence[Event], earlier: list[tuple[str, Sequence[Pick]]], time_scale: float) -> dict[int, str]:
     within_ns = nanoseconds(_SAME_PICK_S * time_scale)
     pairs = sorted(
-        (-shared, old.id, number)
-        for number, event in enumerate(events)
-        for old in earlier
-        if (shared := _shared(event, old, within_ns)) >= _LEAST_SHARED
-        and 3 * shared >= min(len(event.arrivals), len(old.arrivals))
+        (-shared, name, number)
+        for number, own in enumerate(map(_picks, events))
+        for name, others in earlier
+        if (shared := _shared(own, others, within_ns)) >= _LEAST_SHARED and 3 * shared >= min(len(own), len(others))
     )
     names: dict[int, str] = {}
     for _, name, number in pairs:
         if number not in names and name not in names.values():
             names[number] = name
+    return names
+
+
+def _picks(event: Event) -> Sequence[Pick]:
+    return [arrival.pick for arrival in event.arrivals]
+
+
+def _named(events: Sequence[Event], names: dict[int, str], is_taken: Callable[[str], bool]) -> list[Event]:
     for number, event in enumerate(events):
         if number not in names:
             name = event.id
@@ -39,9 +59,8 @@ def with_inherited_ids(
     return [replace(event, id=names[number]) for number, event in enumerate(events)]
 
 
-def _shared(event: Event, other: Event, within_ns: int) -> int:
+def _shared(own: Sequence[Pick], others: Sequence[Pick], within_ns: int) -> int:
     """The picks, which are in order of time, that agree in station and time. An early guess at a phase may be wrong."""
-    own, others = ([arrival.pick for arrival in each.arrivals] for each in (event, other))
     if own[0].time_ns > others[-1].time_ns + within_ns or others[0].time_ns > own[-1].time_ns + within_ns:
         return 0
     times_ns = defaultdict(list)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 
 from daq.disk import free_bytes
+from ops.deck import TapeState
 from ops.health import HEALTH
 
 if TYPE_CHECKING:
@@ -15,10 +16,13 @@ if TYPE_CHECKING:
     from detect.trigger import Trigger
     from locate.event import Event
 
+LIVE_STAGES = "channels", "samples", "triggers", "detections", "onsets", "picks", "events"
+
 
 class Metrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
+        self.deck: dict[tuple[str, str], TapeState] = {}  # by each tape's file and station
 
         def counter(name: str, meaning: str, *labels: str) -> Counter:
             return Counter(name, meaning, labels, namespace="seisdeck", registry=self.registry)
@@ -79,7 +83,11 @@ class Metrics:
         self.drop("detections", f"with {reason}", bool(reason))
 
     def total(self, name: str) -> int:
-        return int(self.registry.get_sample_value(f"seisdeck_{name}_total") or 0)
+        return int(next(iter(getattr(self, name).collect())).samples[0].value)
+
+    def funnel(self, stages: Sequence[str]) -> list[tuple[str, int, dict[str, int]]]:
+        """How many came through each stage, and why the rest did not."""
+        return [(stage, self.total(stage), self.drops(stage)) for stage in stages]
 
     def drops(self, stage: str) -> dict[str, int]:
         samples = (sample for family in self.dropped.collect() for sample in family.samples)

@@ -17,6 +17,17 @@ log = logging.getLogger(__name__)
 _PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"
 
 
+def answer_for(route: str, registry: CollectorRegistry) -> tuple[int, str, bytes]:
+    """The status, type and body."""
+    if route == "/healthz":
+        problems = HEALTH.complaints()
+        body = json.dumps({"healthy": not problems, "problems": problems})
+        return 503 if problems else 200, "application/json", f"{body}\n".encode()
+    if route in ("/metrics", "/"):
+        return 200, _PROMETHEUS_TEXT, generate_latest(registry)
+    return 404, "text/plain", b"There are /metrics and /healthz.\n"
+
+
 @contextmanager
 def serving(registry: CollectorRegistry, host: str, port: int | None) -> Iterator[None]:
     """Answer for as long as the block lasts, if there is a port."""
@@ -28,17 +39,7 @@ def serving(registry: CollectorRegistry, host: str, port: int | None) -> Iterato
         timeout = 10
 
         def do_GET(self) -> None:
-            route = self.path.partition("?")[0]
-            if route == "/healthz":
-                problems = HEALTH.complaints()
-                body = json.dumps({"healthy": not problems, "problems": problems})
-                self._answer(503 if problems else 200, "application/json", f"{body}\n".encode())
-            elif route in ("/metrics", "/"):
-                self._answer(200, _PROMETHEUS_TEXT, generate_latest(registry))
-            else:
-                self._answer(404, "text/plain", b"There are /metrics and /healthz.\n")
-
-        def _answer(self, status: int, kind: str, body: bytes) -> None:
+            status, kind, body = answer_for(self.path.partition("?")[0], registry)
             self.send_response(status)
             self.send_header("Content-Type", kind)
             self.send_header("Content-Length", str(len(body)))

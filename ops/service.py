@@ -74,6 +74,16 @@ class LocatorService:
             self._narrowed = replace(self.interpreter, locator=self.interpreter.locator.narrowed(array))
         return self._narrowed
 
+    async def announce(self, news: list[Standing]) -> bool:
+        """Returns whether all of it went out."""
+        sent = True
+        for each in news:
+            told = EventMessage(
+                id=each.id, detection_id=each.source, revision=each.revision, final=each.final, event=each.event
+            )
+            sent &= await self._link.publish(self._topics.events, told.encode())
+        return sent
+
     async def _handle(self, message: DetectionMessage, payload: bytes) -> None:
         detection = message.detection
         answer = detection.id, detection.revision, self._link.connections
@@ -89,13 +99,7 @@ class LocatorService:
             # Either we were slow, or the receipt was lost with the connection, and perhaps the events before it too.
             self._metrics.messages.labels("repeated").inc()
             news = [] if answer in self._answered else self._catalog.announced_by(detection.id)
-        sent = True
-        for each in news:
-            told = EventMessage(
-                id=each.id, detection_id=each.source, revision=each.revision, final=each.final, event=each.event
-            )
-            sent &= await self._link.publish(self._topics.events, told.encode())
-        if sent:
+        if await self.announce(news):
             self._answered.append(answer)
         receipt = Receipt(detection_id=detection.id, revision=detection.revision, locator=self.id)
         await self._link.publish(self._topics.receipts, receipt.encode())

@@ -6,21 +6,35 @@ from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from daq.arrays import Integers
-from daq.blocks import Batch, Block, Stream
+from daq.blocks import Batch, Block, Channel, Stream
 from daq.clock import Clock
 from daq.errors import InputError
 from daq.sources.chunks import Complain
 from daq.sources.formats import Scanned, scan
 from daq.stitching import Stitcher, joined
-from daq.times import FOREVER_NS, nanoseconds
+from daq.times import DAY_NS, FOREVER_NS, nanoseconds
 
 # Records are joined only while that moves no sample by more than this share of a sample.
 _JOIN_TOLERANCE = 0.05
 _START, _END, _FILE = 0, 1, 4  # columns of the table of chunks
+
+
+class Holding(NamedTuple):
+    """Outside these times and days, counted from 1970, a channel has no data."""
+
+    start_ns: int
+    end_ns: int
+    rate_hz: float
+    days: frozenset[int]
+
+    def joined(self, other: "Holding") -> "Holding":
+        span = min(self.start_ns, other.start_ns), max(self.end_ns, other.end_ns)
+        return Holding(*span, max(self.rate_hz, other.rate_hz), self.days | other.days)
 
 
 @dataclass(slots=True)
@@ -98,6 +112,18 @@ class WaveformFiles:
         firsts = np.flatnonzero(np.append(True, self._chunks[1:, _START] > self._reached_ns[:-1]))
         ends_ns = self._reached_ns[np.append(firsts[1:], 0) - 1]
         return list(zip(self._chunks[firsts, _START].tolist(), ends_ns.tolist(), strict=True))
+
+    def holdings(self) -> dict[Channel, Holding]:
+        """Channels that share a file share its times."""
+        holdings: dict[Channel, Holding] = {}
+        by_file = self._chunks[np.argsort(self._chunks[:, _FILE], kind="stable")]
+        for rows in np.split(by_file, np.flatnonzero(np.diff(by_file[:, _FILE])) + 1):
+            ends = np.unique((rows[:, [_START, _END]] - [0, 1]) // DAY_NS, axis=0).tolist()
+            days = frozenset(day for first, last in ends for day in range(first, last + 1))
+            for channel, rate_hz in self.sources[rows[0, _FILE]].streams:
+                held = Holding(int(rows[:, _START].min()), int(rows[:, _END].max()), rate_hz, days)
+                holdings[channel] = held.joined(holdings.get(channel, held))
+        return holdings
 
     def every_block(self, advance: Callable[[float], None]) -> Iterator[Block]:
         """All the samples of `streams`, with overlaps left as they are."""

@@ -35,7 +35,7 @@ def access_to(mqtt: Mqtt) -> Access:
     where = f"Put one in the variable {PASSWORD_VARIABLE}, or in the file that mqtt.password_file names."
     if embedded and secure:
         raise InputError("the embedded broker has no TLS", "Use mosquitto, and name its host as mqtt.broker.")
-    if embedded and not password and not _is_loopback(mqtt.listen):
+    if embedded and not password and not is_loopback(mqtt.listen):
         raise InputError(f"the embedded broker will not listen on {mqtt.listen} without a password", where)
     if mqtt.username and not password:
         raise InputError(f"there is no password for mqtt.username {mqtt.username!r}", where)
@@ -66,7 +66,7 @@ def _tls(mqtt: Mqtt) -> ssl.SSLContext:
         raise InputError(f"cannot be read as a certificate ({error.strerror})", cure, mqtt.ca_file) from None
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

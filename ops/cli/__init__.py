@@ -35,6 +35,7 @@ for command in (
     live.check,
     live.run,
     live.locator,
+    results.serve,
     results.export,
 ):
     app.command()(command)

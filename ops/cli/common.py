@@ -1,6 +1,6 @@
 """What the subcommands share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -39,15 +39,17 @@ def check_output_file(path: Path) -> None:
 @contextmanager
 def command(
     config_file: Path | None,
-    stages: list[str],
+    stages: Sequence[str],
     live: bool = False,
+    keep: bool = False,
     **paths: Path | None,
 ) -> Iterator[tuple["Config", "Metrics"]]:
     """The configuration, with paths from the command line taking precedence, and the metrics. Ends with the funnel.
 
     A `live` command serves the metrics itself, once it has the folder,
-    so that a second instance is not told merely to change its port.
+    so that a second instance is not told merely to change its port. With `keep`, the result keeps the funnel.
     """
+    import json
     import logging
 
     from ops.config import read_config
@@ -65,3 +67,10 @@ def command(
         yield config, metrics
     if stages:
         logging.getLogger(__name__).info("\n%s", funnel(metrics, stages))
+    if keep:
+        from ops.folder import ResultFolder
+
+        with ResultFolder(config.required("out")).catalog() as catalog:
+            catalog.keep_fact("funnel", json.dumps(metrics.funnel(stages)).encode())
+            if kept := len(catalog.last_reviews()):
+                logging.getLogger(__name__).info("reviewed events stay as they were left: %d, in reviews.csv", kept)

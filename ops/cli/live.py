@@ -8,7 +8,6 @@ from typer import Argument, Exit
 from daq.errors import InputError
 from ops.cli.common import command
 
-LIVE = ["channels", "samples", "triggers", "detections", "onsets", "picks", "events"]
 _Config = Annotated[Path, Argument(metavar="CONFIG", help="Settings (TOML), such as `seisdeck init` writes.")]
 
 
@@ -38,8 +37,9 @@ def check(config_file: _Config) -> None:
 def run(config_file: _Config) -> None:
     """Acquire, archive, detect and locate, until stopped."""
     from ops.jobs import run as job
+    from ops.metrics import LIVE_STAGES
 
-    with command(config_file, LIVE, live=True) as (config, metrics):
+    with command(config_file, LIVE_STAGES, live=True, keep=True) as (config, metrics):
         job.run(config, metrics)
 
 

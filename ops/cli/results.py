@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from daq.errors import InputError
-from ops.cli.common import ConfigFile, Model, Out, Stations, check_output_file, command
+from ops.cli.common import Clock, ConfigFile, Model, Out, Stations, check_output_file, command
 
 
 class Format(StrEnum):
@@ -19,6 +19,7 @@ _Picks = Annotated[
     list[Path],
     Argument(metavar="PICKS...", help="CSV, QuakeML, NLLOC_OBS, hypoDD, HYPOINVERSE archive, Nordic or WIN files."),
 ]
+_Result = Annotated[Path, Argument(metavar="DIR", help="A result folder.")]
 _SkipUnknown = Annotated[
     bool, Option("--skip-unknown-stations", help="Leave out a table's picks of stations that are not listed.")
 ]
@@ -42,7 +43,8 @@ def locate(
     """Locate the events of pick files. Picks with no event are associated first."""
     from ops.jobs import locate as job
 
-    with command(config_file, ["picks", "events"], stations=stations, model=model, out=out) as (config, metrics):
+    stages = ["picks", "events"]
+    with command(config_file, stages, keep=True, stations=stations, model=model, out=out) as (config, metrics):
         given = {"plain": plain or None, "p_only": p_only or None, "fixed_depth_km": fixed_depth}
         location = config.location.model_copy(update={key: value for key, value in given.items() if value is not None})
         job.locate(picks, config.model_copy(update={"location": location}), metrics, skip_unknown)
@@ -65,8 +67,36 @@ def corrections(
     print(f"Pass {table} as --stations to use the delays. The residuals are in {table.with_name('residuals.png')}.")
 
 
+def serve(
+    folder: _Result,
+    host: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Where to listen; any but loopback needs a token.")
+    ] = None,
+    port: Annotated[int | None, Option(metavar="N", min=0, max=65535, help="Else 8080, or a free one.")] = None,
+    geojson: Annotated[Path | None, Option("--map", metavar="FILE", help="Coast or bathymetry (GeoJSON).")] = None,
+    waveforms: Annotated[
+        list[Path] | None,
+        Option(metavar="PATH", help="Where the input files are, if they have moved; repeat for more."),
+    ] = None,
+    clock: Clock = None,
+    stations: Stations = None,
+    model: Model = None,
+    config_file: ConfigFile = None,
+) -> None:
+    """Show and review a result in a browser, and serve it by FDSN.
+
+    A result remembers its stations, model and input files, so none need be given.
+    """
+    from ops.jobs import serve as job
+
+    with command(config_file, [], live=True, stations=stations, model=model) as (config, metrics):
+        given = {key: value for key, value in (("host", host), ("port", port), ("map", geojson)) if value is not None}
+        monitor = config.monitor.model_copy(update=given)
+        job.serve(folder, waveforms or [], clock, config.model_copy(update={"monitor": monitor}), metrics)
+
+
 def export(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A result folder.")],
+    folder: _Result,
     form: Annotated[Format, Option("--format", case_sensitive=False, help="The format to write.")],
     out: Annotated[Path, Option(metavar="FILE", help="The file to write.")],
 ) -> None:

@@ -7,7 +7,6 @@ from typing import Annotated
 from typer import Option
 
 from ops.cli.common import command
-from ops.cli.live import LIVE
 from ops.cli.waveforms import DETECTING
 
 
@@ -29,9 +28,10 @@ def demo(
 ) -> None:
     """Locate a simulated ocean-bottom array's earthquakes from its tapes."""
     from ops.jobs import demo as job
+    from ops.metrics import LIVE_STAGES
 
     if live:
-        with command(None, LIVE, live=True) as (_, metrics):
+        with command(None, LIVE_STAGES, live=True) as (_, metrics):
             table = job.live_demo(out or Path("demo-live"), speed, metrics)
     else:
         with command(None, ["tapes", *DETECTING, "picks", "events"]) as (_, metrics):

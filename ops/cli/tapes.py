@@ -70,13 +70,16 @@ def digitize(
     """Turn tapes, from files or a sound card, into timed miniSEED."""
     from ops.folder import ResultFolder
     from ops.jobs.digitize import digitize_tapes, read_sheet
+    from ops.web.server import monitoring
+    from ops.web.site import Site
     from ops.workers import Workers, open_pool
 
     with command(config_file, ["tapes"], out=out) as (config, metrics):
         asked = Workers(workers, scheduler)
         folder = ResultFolder(asked.seen(config.required("out")))
         sheet = read_sheet(asked.seen(tapes), clock, folder, schedule)
-        with folder.claimed(), open_pool(asked, folder.root) as pool:
+        watched = monitoring(Site(folder, metrics, ["tapes"]), config.monitor)
+        with folder.claimed(), watched, open_pool(asked, folder.root) as pool:
             digitized = digitize_tapes(sheet, folder, config, metrics, pool)
     print(f"{metrics.total('tapes')} of {len(sheet.tapes)} tapes in {folder.archive}, reports in {folder.tape_reports}")
     digitized.check()

@@ -42,7 +42,7 @@ def process(
     from ops.workers import Workers
 
     stages = [*(["tapes"] if tapes else []), *DETECTING, "picks", "events"]
-    with command(config_file, stages, stations=stations, model=model, out=out) as (config, metrics):
+    with command(config_file, stages, keep=True, stations=stations, model=model, out=out) as (config, metrics):
         digitized = job.process(job.Inputs(waveforms or [], tapes, clock), config, metrics, Workers(workers, scheduler))
     print(f"{metrics.total('events')} events in {config.required('out') / 'catalog.csv'}")
     digitized.check()
@@ -67,7 +67,7 @@ def detect(
     from ops.jobs import process as job
     from ops.workers import Workers
 
-    with command(config_file, [*(["tapes"] if tapes else []), *DETECTING], stations=stations, out=out) as (
+    with command(config_file, [*(["tapes"] if tapes else []), *DETECTING], keep=True, stations=stations, out=out) as (
         config,
         metrics,
     ):

@@ -29,6 +29,7 @@ _WRITTEN = (
     "set_aside",
     "duration_cut_short",
     "wood_anderson_nm",
+    "manual",
 )
 _YES = "1", "true"
 _QUALITIES_S = {"A": 0.02, "B": 0.1, "C": 0.5}
@@ -99,4 +100,5 @@ def _row(event_id: str, item: Pick | Arrival) -> tuple[object, ...]:
         item.remark if isinstance(item, Arrival) else "",
         int(pick.duration_cut_short) if pick.duration_s else None,
         pick.wood_anderson_nm,
+        int(pick.manual),
     )

@@ -1,7 +1,8 @@
 """QuakeML 1.2, through ObsPy. Ids follow from the events' own, so two exports of one catalogue are the same."""
 
+import io
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,20 +17,30 @@ from ops.formats.names import id_as_name
 _KM_PER_DEGREE = 111.195
 _ONE_SIGMA_PERCENT, _ONE_SIGMA_ELLIPSE_PERCENT = 68.27, 39.35
 _LONGEST_CODE = 8
+_STATUSES = {"rejected": "rejected", "accepted": "reviewed", "provisional": "preliminary"}
 _DEPTH_TYPES = {"depth_fixed": "operator assigned", "depth_from_prior": "other", "depth_at_ground": "other"}
 
 
 def write_quakeml(path: Path, events: Iterable[Event]) -> None:
-    catalog = qml.Catalog([_event(event) for event in events], resource_id="smi:local/seisdeck/catalog")
-    with replacing(path) as partial, partial.open("wb") as file:
-        catalog.write(file, format="QUAKEML")
+    document = quakeml(events, True, {})
+    with replacing(path) as partial:
+        partial.write_bytes(document)
 
 
-def _event(event: Event) -> Any:
+def quakeml(events: Iterable[Event], with_picks: bool, automatic: Mapping[str, Event]) -> bytes:
+    """An event that has an `automatic` version is given that origin too."""
+    every = [_event(event, with_picks, automatic.get(event.id)) for event in events]
+    qml.Catalog(every, resource_id="smi:local/seisdeck/catalog").write(file := io.BytesIO(), format="QUAKEML")
+    return file.getvalue()
+
+
+def _event(event: Event, with_picks: bool, automatic: Event | None) -> Any:
     root = f"smi:local/seisdeck/event/{id_as_name(event.id)}"
     origin = _origin(event, f"{root}/origin")
-    out = qml.Event(resource_id=root, event_type="earthquake", origins=[origin], preferred_origin_id=origin.resource_id)
-    for number, arrival in enumerate(event.arrivals, 1):
+    origins = [origin, *([_origin(automatic, f"{root}/origin/automatic")] if automatic else [])]
+    kind = "not existing" if "rejected" in event.flags else "earthquake"
+    out = qml.Event(resource_id=root, event_type=kind, origins=origins, preferred_origin_id=origin.resource_id)
+    for number, arrival in enumerate(event.arrivals if with_picks else (), 1):
         pick = _pick(arrival, f"{root}/pick/{number}")
         out.picks.append(pick)
         origin.arrivals.append(
@@ -73,7 +84,8 @@ def _origin(event: Event, resource_id: str) -> Any:
         depth=1000 * event.depth_km,
         depth_errors=error(1000 * event.depth_error_km),
         depth_type=next((_DEPTH_TYPES[flag] for flag in event.flags if flag in _DEPTH_TYPES), "from location"),
-        evaluation_mode="automatic",
+        evaluation_mode="manual" if "edited" in event.flags else "automatic",
+        evaluation_status=next((status for flag, status in _STATUSES.items() if flag in event.flags), None),
         comments=[qml.Comment(text=remarks, resource_id=f"{resource_id}/remarks")],
         origin_uncertainty=qml.OriginUncertainty(
             max_horizontal_uncertainty=1000 * major_km,
@@ -105,5 +117,6 @@ def _pick(arrival: Arrival, resource_id: str) -> Any:
         time_errors=qml.QuantityError(uncertainty=pick.uncertainty_s),
         waveform_id=qml.WaveformStreamID(network, station, pick.location, pick.channel or None),
         phase_hint=pick.phase,
+        evaluation_mode="manual" if pick.manual else None,
         polarity={1: "positive", -1: "negative"}.get(pick.polarity),
     )

@@ -23,6 +23,7 @@ from daq.tapes import Tape
 from daq.times import format_time
 from ops.config import CaptureSettings
 from ops.console import level_meter
+from ops.deck import TapeState
 
 log = logging.getLogger(__name__)
 _PRE_ROLL_S = 2.0
@@ -66,11 +67,12 @@ def with_capture_paths(tapes: list[Tape], folder: Path) -> list[Tape]:
     return [placed(tape) if tape.device else tape for tape in tapes]
 
 
-def capture(tape: Tape, settings: CaptureSettings) -> None:
+def capture(state: TapeState, settings: CaptureSettings) -> None:
     """Capture a tape unless that has been done. An unfinished capture is added to, and never overwritten.
 
     Raises SeisdeckError if the tape's end was not reached, and OSError if the disk is full.
     """
+    tape = state.tape
     assert tape.device
     record = read_log(tape.path) if tape.path.exists() else None
     if record and record.complete:
@@ -81,7 +83,12 @@ def capture(tape: Tape, settings: CaptureSettings) -> None:
     with RawFile(tape.path, form) as file, level_meter(f"{tape.site} on {tape.device}", tape.track_names) as show:
         if (room_s := shutil.disk_usage(tape.path).free / form.frame_bytes / form.rate_hz) < _ROOM_S:
             log.warning("the disk has room for only %.0f minutes of playback.", room_s / 60)
-        session = _Session(tape, form, settings, file, record, show)
+
+        def tell(levels: Levels, words: str) -> None:
+            state.stage, state.levels, state.frame = "capturing" if file.frames else "waiting", levels, file.frames
+            show(levels, words)
+
+        session = _Session(tape, form, settings, file, record, tell)
         try:
             if file.frames:
                 session.alarm("the capture was interrupted, and goes on from here")
@@ -92,6 +99,7 @@ def capture(tape: Tape, settings: CaptureSettings) -> None:
             kept = f"its first {file.frames / form.rate_hz:.1f} s are valid"
             raise OSError(f"{tape.path}: {error.strerror}; {kept}. Make room, and run the same command.") from None
         finally:
+            state.stage, state.levels, state.glimpse = "queued", None, None
             if not file.frames:
                 tape.path.unlink()
                 tape.path.with_suffix(".json").unlink(missing_ok=True)

@@ -24,6 +24,7 @@ from ops.live.feeds import check_together, feed_of
 from ops.live.serving import with_broker
 from ops.live.state import LiveState
 from ops.live.upkeep import LOW_DISK_MB
+from ops.web.server import map_of, token_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +73,8 @@ def check(config: Config) -> Iterator[Finding]:
     yield _tried("broker", partial(_broker, config))
     if config.metrics.port is not None:
         yield _tried("metrics", partial(_free, config.metrics.host, config.metrics.port, "metrics.port"))
+    if config.monitor.enabled and config.source:
+        yield _tried("monitor", partial(_monitor, config))
     yield _tried("folder", partial(_folder, config))
 
 
@@ -103,6 +106,13 @@ def _broker(config: Config) -> str:
     return f"{access.address} lets us in"
 
 
+def _monitor(config: Config) -> str:
+    token_of(config.monitor)
+    map_of(config.monitor)
+    address = _free(config.monitor.host, config.monitor.port or 0, "monitor.host or monitor.port")
+    return address if config.monitor.port else f"can listen on {config.monitor.host}"
+
+
 def _free(host: str, port: int, key: str) -> str:
     try:
         socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
@@ -119,7 +129,7 @@ def _folder(config: Config) -> str:
     if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
         raise InputError("this is not a folder that can be written", "Choose another out.", nearest)
     folder.guard()
-    if (folder.root / "catalog.sqlite").exists():
+    if folder.database.exists():
         with folder.claimed(events=config.live.locator), folder.catalog(read_only=True):
             LiveState.read(folder.live_state)
     free_mb, floor_mb = free_bytes(folder.root) / 1e6, config.archive.min_free_mb

@@ -82,7 +82,7 @@ def live_demo(out: Path, speed: float, metrics: Metrics) -> str:
     """Returns the table of events. In a folder that has had a demo, it carries on from where that stopped."""
     scene, inputs, folder = sample_scene(), out / "simulated", ResultFolder(out)
     folder.guard()
-    if (folder.root / "catalog.sqlite").exists() and not (folder.live_state.exists() and inputs.exists()):
+    if folder.database.exists() and not (folder.live_state.exists() and inputs.exists()):
         raise InputError("it holds other results", "Choose another --out.", out)
     write_tables(scene, inputs)
     with folder.claimed(), progress("simulating") as advance:

@@ -16,6 +16,7 @@ from daq.tapes import Tape, read_tapes
 from daq.times import Window, nanoseconds
 from ops.config import Config
 from ops.console import progress
+from ops.deck import TapeState
 from ops.folder import ResultFolder
 from ops.health import notify
 from ops.jobs.capture import capture, with_capture_paths
@@ -64,9 +65,10 @@ def digitize_tapes(
     """Raises InputError if no tape could be used. Captures come first, so that no tape plays with nothing listening."""
     notify("READY=1")
     lost: dict[str, SeisdeckError] = {}
+    metrics.deck = {(tape.name, tape.site): TapeState(tape) for tape in sheet.tapes}
     for tape in (tape for tape in sheet.tapes if tape.device):
         try:
-            capture(tape, config.capture)
+            capture(metrics.deck[tape.name, tape.site], config.capture)
         except SeisdeckError as error:
             lost[tape.name] = error
             if tape.path.exists():
@@ -97,6 +99,7 @@ def _gathered(
             # Nobody is watching, so even a fault of seisdeck's own with one tape must not cost the others.
             failure = error if isinstance(error, SeisdeckError) else SeisdeckError(f"{tape.path}: {error!r}")
             job.record_failure(str(failure))
+            metrics.deck[tape.name, tape.site].stage = "done"
             if len(jobs) == 1:
                 raise failure from None
             log.warning("%s", failure)
@@ -115,17 +118,19 @@ def _gathered(
 
 
 def _watched(job: TapeJob, future: Future[Staged] | None, label: str, metrics: Metrics) -> TapeReport:
-    site = job.tape.site
+    site, state = job.tape.site, metrics.deck[job.tape.name, job.tape.site]
     notify(f"STATUS={label}")
     with progress(label) as show:
 
-        def advance(share: float) -> None:
+        def advance(stage: str, share: float, frame: int) -> None:
+            state.stage, state.share, state.frame = stage, share, frame
             show(share)
             metrics.progress.labels(site).set(share)
 
         while future and not wait([future], _BEAT_S).done:
-            advance(0)
+            advance("elsewhere", 0, 0)
         report = job.finish(future.result() if future else job.stage(advance))
+    state.stage = "done"
     metrics.progress.labels(site).set(1)
     metrics.code_lock.labels(site).set(report.locked_share)
     metrics.tape_speed.labels(site).set(report.stretches[0].speed)

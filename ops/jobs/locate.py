@@ -17,6 +17,7 @@ from locate.locator import Locator
 from locate.magnitude import with_magnitude
 from locate.model import VelocityModel
 from locate.model_files import read_model
+from ops.array import keep_array
 from ops.catalog import Source
 from ops.config import Config, locator_sections, save_settings
 from ops.console import progress
@@ -54,6 +55,7 @@ def locate(paths: Sequence[Path], config: Config, metrics: Metrics, skip_unknown
                     times_ns = [pick.time_ns for pick in batch[name]] or [start_ns]
                     sources.append(_source(name, times_ns, outcome, locator.stations, config, metrics))
                 advance(len(sources) / len(found.events))
+        keep_array(catalog, config, found.stations, [station.site for station in locator.stations], locator.model)
         catalog.forget_events([(start_ns, end_ns)])
         catalog.put(sources)
         folder.write_events(catalog)

@@ -6,6 +6,7 @@ from threading import Event
 
 from daq.stations import read_stations
 from locate.model_files import read_model
+from ops.array import keep_array
 from ops.bus.access import access_to
 from ops.bus.connect import open_bus
 from ops.bus.messages import Topics
@@ -64,6 +65,7 @@ def serve_locator(config: Config, metrics: Metrics) -> None:
     ):
         if not config.source:  # or acquisition, which may share the folder, writes them
             save_settings(folder.settings, settings_of(interpreter))
+            keep_array(catalog, config, stations, (), model)
         try:
             asyncio.run(serve(catalog, stop))
         finally:

@@ -19,6 +19,7 @@ from detect.plugins import source_of
 from locate.interpreter import Interpreter, Outcome
 from locate.model import VelocityModel
 from locate.model_files import read_model
+from ops.array import keep_array, keep_recording
 from ops.bus.outbox import Outbox
 from ops.catalog import Catalog
 from ops.config import Config, detector_sections, locator_sections, save_settings
@@ -76,6 +77,7 @@ def process(inputs: Inputs, config: Config, metrics: Metrics, workers: Workers =
             cure = "Add stations, lower association.min_stations, or use `seisdeck pick`."
             raise InputError(f"locating needs data from {needed} stations, and there is data from {count}", cure)
         with folder.catalog() as catalog:
+            _remember(catalog, config, inputs, recording, stations, model)
             catalog.forget_events(recording.files.spans())
             plan = _plan(recording, folder, config, digests, interpreter)
             parts = _run(plan, recording.files, pool, catalog, config, metrics)
@@ -95,6 +97,7 @@ def detect(inputs: Inputs, config: Config, metrics: Metrics, workers: Workers = 
         digitized = digitize_tapes(tapes, folder.first_pass, config, metrics, pool) if tapes else Digitized([], [])
         recording = _recording(inputs, digitized, workers, pool, config, stations, metrics)
         with folder.catalog() as catalog:
+            _remember(catalog, config, inputs, recording, stations, None)
             plan = _plan(recording, folder, config, digests, interpreter=None)
             _run(plan, recording.files, pool, catalog, config, metrics)
         shutil.rmtree(folder.parts, ignore_errors=True)
@@ -121,6 +124,22 @@ def _recording(
     paths = [*map(workers.seen, inputs.waveforms), *digitized.files]
     files = open_files(paths, metrics, inputs.clock_file if inputs.waveforms else None, pool)
     return Recording(files, config, stations, metrics, gain_pairs(paths))
+
+
+def _remember(
+    catalog: Catalog,
+    config: Config,
+    inputs: Inputs,
+    recording: Recording,
+    stations: StationTable | None,
+    model: VelocityModel | None,
+) -> None:
+    streams, start_ns = recording.files.streams, recording.files.spans()[0][0]
+    if stations:
+        keep_array(catalog, config, stations, {stream.channel.site for stream in streams}, model)
+    keep_recording(
+        catalog, recording.settings, streams, recording.sensors, start_ns, inputs.waveforms, inputs.clock_file
+    )
 
 
 def _digests(config: Config, clock_file: Path | None) -> list[str]:

@@ -39,7 +39,7 @@ def write_records(
         for number, name in enumerate(sorted(firsts_ns, key=firsts_ns.__getitem__)):
             covered = firsts_ns[name] <= spans[bisect_right(spans, (firsts_ns[name], FOREVER_NS)) - 1][1]
             wanted = covered and firsts_ns[name] >= spans[0][0] and record_path(folder, name) not in moved
-            if wanted and (event := catalog.event(name)):
+            if wanted and (event := catalog.located(name)):
                 write_record(folder, event, files.read, time_scale)
             advance(number / len(current))
 

@@ -2,15 +2,17 @@
 
 import asyncio
 import logging
+from collections import deque
 from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
 from threading import Event
 
 from daq.feeds.feed import Feed
-from daq.stations import read_stations
+from daq.stations import StationTable, read_stations
 from locate.interpreter import Interpreter
 from locate.model_files import read_model
+from ops.array import keep_array, keep_recording
 from ops.bus.access import access_to
 from ops.bus.outbox import Outbox
 from ops.catalog import Catalog, Standing
@@ -23,45 +25,59 @@ from ops.live.acquisition import Acquisition
 from ops.live.feeds import feeds_of
 from ops.live.serving import free_port, keep_beating, keep_written, tell, until_signalled, with_broker
 from ops.live.setup import Setup
-from ops.metrics import Metrics
+from ops.metrics import LIVE_STAGES, Metrics
 from ops.metrics_server import serving
 from ops.pipeline import publishing, running
 from ops.service import LocatorService
 from ops.warm_up import rehearse
+from ops.web.server import monitoring, token_of
+from ops.web.site import Site
 
 log = logging.getLogger(__name__)
+_LOOK_S, _MOST_UNSENT = 0.2, 1000
 
 
 def run(config: Config, metrics: Metrics) -> None:
     config, folder = with_broker(config), ResultFolder(config.required("out"))
     table = read_stations(config.required("stations"))
-    interpreter = interpreter_for(config, table, read_model(config.required("model"))) if config.live.locator else None
+    model = read_model(config.required("model")) if config.live.locator or config.model else None
+    interpreter = interpreter_for(config, table, model) if model and config.live.locator else None
     feeds = feeds_of(config, table)
     config.detector_settings(100, len(table), list(table))
     access_to(config.mqtt)
+    token_of(config.monitor)
     folder.guard()
     port = config.metrics.port
     with (
         until_signalled() as stop,
         folder.claimed(events=config.live.locator),
-        serving(metrics.registry, config.metrics.host, free_port(METRICS_PORT) if port is None else port),
         folder.catalog() as catalog,
         closing(Outbox(folder.outbox)) as outbox,
     ):
-        live = _Run(config, interpreter, Acquisition(config, table, feeds, metrics))
+        keep_array(catalog, config, table, (), model)
+        live = _Run(config, table, interpreter, Acquisition(config, table, feeds, metrics))
         try:
-            with live.acquisition.receiving():
+            with (
+                monitoring(
+                    Site(folder, metrics, LIVE_STAGES, live.acquisition.view, on_review=live.note), config.monitor
+                ),
+                serving(metrics.registry, config.metrics.host, free_port(METRICS_PORT) if port is None else port),
+                live.acquisition.receiving(),
+            ):
                 asyncio.run(live.serve(feeds, catalog, outbox, metrics, stop))
         finally:
             live.write_detections(catalog)
-            if interpreter:
+            if interpreter or catalog.last_reviewed_ns:
                 live.write_events(catalog)
 
 
 class _Run:
-    def __init__(self, config: Config, interpreter: Interpreter | None, acquisition: Acquisition) -> None:
+    def __init__(
+        self, config: Config, table: StationTable, interpreter: Interpreter | None, acquisition: Acquisition
+    ) -> None:
         self.acquisition = acquisition
-        self._config, self._interpreter = config, interpreter
+        self._config, self._table, self._interpreter = config, table, interpreter
+        self._reviewed = deque[Standing](maxlen=_MOST_UNSENT)  # by an analyst, and not yet published
         self._folder = ResultFolder(config.required("out"))
         self._setup: Setup | None = None
         self._stepped = asyncio.Event()
@@ -81,7 +97,10 @@ class _Run:
             publishing(self._config, outbox, metrics, local, partial(self._attend, expected)) as publisher,
         ):
             notify("READY=1")
-            await self.acquisition.run(publisher, catalog, self._adopt, stop)
+            await self.acquisition.run(publisher, catalog, partial(self._adopt, catalog), stop)
+
+    def note(self, news: list[Standing]) -> None:
+        self._reviewed += news
 
     def write_events(self, catalog: Catalog) -> None:
         self._folder.write_events(catalog)
@@ -100,9 +119,9 @@ class _Run:
         setup = self.acquisition.intake.setup
         for name in list(self._unrecorded):
             self._unrecorded.discard(name)
-            if not (event := catalog.event(name)):
+            if not (event := catalog.located(name)):
                 record_path(self._folder, name).unlink(missing_ok=True)
-            elif setup and catalog.is_final(name):
+            elif setup and "provisional" not in event.flags:
                 read = partial(self.acquisition.archive.read, setup.streams)
                 write_record(self._folder, event, read, setup.settings.picker.time_scale)
 
@@ -112,12 +131,21 @@ class _Run:
 
         service.listeners += [tell, note]
         await asyncio.to_thread(rehearse, service.expect(expected))
-        await keep_written(self._folder, self.write_events, service.changed)
+        async with running(keep_written(self._folder, self.write_events, service.changed)):
+            while True:
+                if news := [self._reviewed.popleft() for _ in range(len(self._reviewed))]:
+                    self._unrecorded |= {each.id for each in news}
+                    service.changed.set()
+                    await service.announce(news)
+                await asyncio.sleep(_LOOK_S)
 
-    def _adopt(self, setup: Setup) -> None:
-        self._stepped.set()
+    def _adopt(self, catalog: Catalog, setup: Setup, has_stepped: bool) -> None:
+        if has_stepped:
+            self._stepped.set()
         if setup is self._setup:
             return
         self._setup, config = setup, self._config
         located = config.inversion_settings(), config.association_settings(), config.magnitude_settings()
         save_settings(self._folder.settings, detector_sections(config, setup.settings) | locator_sections(*located))
+        keep_array(catalog, config, self._table, setup.sites, None)
+        keep_recording(catalog, setup.settings, setup.streams, self.acquisition.sensors, self.acquisition.now_ns)

@@ -8,6 +8,8 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
+
 from daq.archive import ArchiveWriter, day_file
 from daq.clock import Clock
 from daq.digitize import FULL_SCALE, Stretch, planned, resampled
@@ -23,6 +25,7 @@ from ops.tape_quality import add_quality
 from ops.tape_report import Provenance, TapeReport, read_report
 
 _READING_SHARE = 0.35  # of a tape's work, for the progress bar
+Advance = Callable[[str, float, int], None]  # the stage, the share done, and about where in the capture
 Staged = tuple[TapeReport, ArchiveWriter | None]  # with None, it is in the archive already
 
 
@@ -39,7 +42,7 @@ class TapeJob:
         label = hashlib.sha256(self.tape.name.encode()).hexdigest()[:8]
         return self.folder.tape_reports / f"{self.tape.site}.{label}.json"
 
-    def stage(self, advance: Callable[[float], None] = lambda share: None) -> Staged:
+    def stage(self, advance: Advance = lambda stage, share, frame: None) -> Staged:
         """All the work, which leaves the archive as it is, and so may be done beside other tapes'."""
         earlier = read_report(self.report_path)
         with Capture(self.tape.path) as capture:
@@ -50,7 +53,10 @@ class TapeJob:
             with ThreadPoolExecutor(1) as pool:
                 digest = pool.submit(_sha256, self.tape.path)
                 pool.submit(import_module, "ops.report.tape")  # which is slow, and would else leave a core idle
-                code = self._time_code(capture, lambda frame: advance(_READING_SHARE * frame / capture.frames))
+                advance("decoding", 0, 0)
+                code = self._time_code(
+                    capture, lambda at: advance("decoding", _READING_SHARE * at / capture.frames, at)
+                )
             stretches = [Stretch(base, self.clock) for base in code.bases]
             archive = ArchiveWriter(self.folder.archive, earlier.spans if earlier else [])
             self._write(capture, stretches, archive, report, advance)
@@ -110,7 +116,7 @@ class TapeJob:
         stretches: list[Stretch],
         archive: ArchiveWriter,
         report: TapeReport,
-        advance: Callable[[float], None],
+        advance: Advance,
     ) -> None:
         plan = planned(stretches, self.schedule)
         if not plan:
@@ -126,7 +132,8 @@ class TapeJob:
                 for fit in fits:
                     fit.feed(blocks[channels.index(fit.low)].samples, blocks[channels.index(fit.high)].samples)
                 done_ns += blocks[0].end_ns - blocks[0].start_ns
-                advance(_READING_SHARE + (1 - _READING_SHARE) * done_ns / total_ns)
+                frame = round(np.interp(blocks[0].end_ns, stretch.window, stretch.base.positions[[0, -1]]))
+                advance("resampling", _READING_SHARE + (1 - _READING_SHARE) * done_ns / total_ns, frame)
         for fit in fits:
             if pair := fit.result(plan[0][1].start_ns, plan[-1][1].end_ns):
                 report.gains.append(pair)

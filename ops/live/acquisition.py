@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from statistics import median_low
 from threading import Event
 
 from daq.feeds.feed import Feed
@@ -30,6 +31,7 @@ from ops.live.settler import Settler, Step
 from ops.live.setup import Setup
 from ops.live.state import LiveState
 from ops.live.upkeep import Roll, trim
+from ops.live.view import LiveView
 from ops.metrics import Metrics
 from ops.pipeline import running
 
@@ -54,9 +56,15 @@ class Acquisition:
         self._previewing = Previewing(self.intake, self._frontier, sensors, picker, least)
         self._threads = [FeedThread(feed, self.intake.take, self._ending) for feed in feeds]
         self._roll = Roll((site for feed in feeds for site in feed.sites), config.live.silent_s)
+        self.view, self.sensors = LiveView(self.intake, self._previewing, self._roll, config.live.silent_s), sensors
         gauges = LiveGauges(self.intake, self._settler, self._roll, self._threads, self._previewing.noise)
         metrics.registry.register(gauges)
         metrics.queue_depth.set_function(lambda: len(self.intake.fresh))
+
+    @property
+    def now_ns(self) -> int:
+        """Where the middle station's data ends, or the host's time before there is any."""
+        return median_low([end_ns for _, end_ns in self.intake.positions().values()] or [time.time_ns()])
 
     @contextmanager
     def receiving(self) -> Iterator[None]:
@@ -68,8 +76,13 @@ class Acquisition:
         finally:
             self._close()
 
-    async def run(self, publisher: Publisher, catalog: Catalog, adopt: Callable[[Setup], None], stop: Event) -> None:
-        """Until `stop`, or the end of every replay; then settle what is left. `adopt` hears of the settings in use."""
+    async def run(
+        self, publisher: Publisher, catalog: Catalog, adopt: Callable[[Setup, bool], None], stop: Event
+    ) -> None:
+        """Until `stop`, or the end of every replay; then settle what is left.
+
+        `adopt` hears of the settings in use, and whether detections have just been made with them.
+        """
         loop = asyncio.get_running_loop()
 
         def publish(previews: list[Detection]) -> None:
@@ -116,8 +129,10 @@ class Acquisition:
     def _name_array(self, publisher: Publisher) -> None:
         publisher.array = self.intake.setup.sites if self.intake.setup else ()
 
-    async def _settle_some(self, publisher: Publisher, catalog: Catalog, adopt: Callable[[Setup], None]) -> bool:
+    async def _settle_some(self, publisher: Publisher, catalog: Catalog, adopt: Callable[[Setup, bool], None]) -> bool:
         step, setup = None, self.intake.setup
+        if setup:
+            adopt(setup, False)
         try:
             with HEALTH.watching("the detector"):
                 step = await asyncio.to_thread(self._settler.step, setup, self._frontier.time_ns) if setup else None
@@ -127,7 +142,7 @@ class Acquisition:
         if not (setup and step):
             await asyncio.sleep(0 if self._settler.closing else _TICK_S)
             return False
-        adopt(setup)
+        adopt(setup, True)
         self._store(step, publisher, catalog)
         self._settler.settle(step)
         return True

@@ -17,6 +17,7 @@ from daq.times import FOREVER_NS, SECOND_NS, Window, format_time
 from ops.config import Config
 from ops.folder import ResultFolder
 from ops.health import HEALTH
+from ops.live.recent import Recent
 from ops.live.settler import Settler
 from ops.live.setup import Setup, setup_for
 from ops.live.state import LiveState
@@ -56,7 +57,7 @@ class Intake:
     ) -> None:
         self.tallies: dict[Channel, Tally] = {}
         self.fresh: deque[Block] = deque(maxlen=_WAITING_BLOCKS)
-        self.arrived = Event()
+        self.arrived, self.recent = Event(), Recent()
         self.setup: Setup | None = setup_for(config, table, state.streams)
         self._config, self._table, self._feeds, self._metrics = config, table, feeds, metrics
         self._archive, self._settler, self._folder = archive, settler, ResultFolder(config.required("out"))
@@ -119,6 +120,7 @@ class Intake:
             if (used and self._settler.touch(part.start_ns, part.end_ns, used.reach_ns)) or new:
                 self.save()
             self._archive.write(part)
+            self.recent.add(part)
             tally.samples += len(part)
             self._metrics.samples.inc(len(part))
         self.fresh += parts if used else ()

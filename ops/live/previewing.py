@@ -11,6 +11,7 @@ from daq.stitching import joined
 from detect.detection import Detection
 from detect.picker import Picker
 from detect.previews import Previewer
+from detect.trigger import Trigger
 from ops.health import HEALTH
 from ops.live.frontier import Frontier
 from ops.live.intake import Intake
@@ -30,6 +31,9 @@ class Previewing:
 
     def noise(self) -> dict[Channel, float]:
         return self._previewer.noise() if self._previewer else {}
+
+    def triggers(self) -> tuple[list[Trigger], list[Trigger]]:
+        return self._previewer.triggers() if self._previewer else ([], [])
 
     def run(self, publish: Callable[[list[Detection]], None], stop: Event) -> None:
         with HEALTH.watching(_STAGE):

@@ -16,6 +16,7 @@ import soundfile
 from daq.sources.card import BLOCK_FRAMES
 from daq.tapes import read_tapes
 from ops.config import CaptureSettings
+from ops.deck import TapeState
 from ops.jobs import capture as job
 from tests.daq.codes import IRIG, irig
 from tests.ops.live import configured, metric
@@ -131,7 +132,7 @@ def test_an_overflow_is_logged_where_it_happened(tmp_path, tape, monkeypatch):
 
     monkeypatch.setattr(job, "Card", Card)
     [row] = job.with_capture_paths(read_tapes(written(tmp_path / "live.csv", SHEET.format("device:x"))), tmp_path)
-    job.capture(row, CaptureSettings(silence_s=2))
+    job.capture(TapeState(row), CaptureSettings(silence_s=2))
     [alarm] = job.read_log(row.path).alarms
     assert (alarm.capture_s, "overflowed" in alarm.text) == (15 * BLOCK_FRAMES / 48_000, True)
 

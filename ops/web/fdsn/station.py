@@ -1,0 +1,136 @@
+"""fdsnws-station: from the StationXML that the result was made with, or else from its table and its channels."""
+
+import copy
+import io
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, Literal
+
+from starlette.exceptions import HTTPException
+
+from daq.blocks import Channel, Component
+from daq.sources.files import Holding
+from daq.times import FOREVER_NS, SECOND_NS
+from ops.array import Array
+from ops.web.fdsn.parameters import Boolean, Region, Selecting, Selection, Time
+from ops.web.fdsn.service import TEXT, XML, Answer, service
+from ops.web.site import Site
+
+
+class _StationQuery(Selecting, Region):
+    startbefore: Time | None = None
+    startafter: Time | None = None
+    endbefore: Time | None = None
+    endafter: Time | None = None
+    level: Literal["network", "station", "channel", "response"] = "station"
+    includerestricted: Boolean = True
+    includeavailability: Boolean = False
+    matchtimeseries: Boolean = False
+    format: Literal["xml", "text"] = "xml"
+
+    def takes(self, entry: Any, codes: Sequence[str], selections: Sequence[Selection], held: Holding | None) -> bool:
+        """A station or a channel, by its epoch and its data."""
+        start_ns = entry.start_date.ns if entry.start_date else -FOREVER_NS
+        end_ns = entry.end_date.ns if entry.end_date else FOREVER_NS
+        ordered = (start_ns, self.startbefore), (self.startafter, start_ns), (end_ns, self.endbefore)
+        if any(a is not None and b is not None and a >= b for a, b in (*ordered, (self.endafter, end_ns))):
+            return False
+        if self.matchtimeseries:
+            start_ns, end_ns = (max(start_ns, held.start_ns), min(end_ns, held.end_ns)) if held else (1, 0)
+        is_open = self.includerestricted or entry.restricted_status != "closed"
+        return is_open and any(
+            max(s.start_ns, start_ns) <= min(s.end_ns, end_ns) and s.matches(codes) for s in selections
+        )
+
+
+def _answer(site: Site, query: _StationQuery, selections: Sequence[Selection]) -> Answer:
+    if query.format == "text" and query.level == "response":
+        raise HTTPException(400, "Responses cannot be given as text.")
+    holdings, text = site.waveforms().holdings(), site.station_xml()
+    networks = []
+    for network in _parsed(text) if text else _made(site.array(), holdings):
+        chosen = copy.copy(network)
+        stations = (_chosen(network.code, station, query, selections, holdings) for station in network)
+        chosen.stations = [station for station in stations if station is not None]
+        chosen.total_number_of_stations, chosen.selected_number_of_stations = len(network), len(chosen)
+        networks += [chosen] if chosen.stations else []
+    return XML if query.format == "xml" else TEXT, _written(networks, query)
+
+
+def _chosen(
+    network: str,
+    station: Any,
+    query: _StationQuery,
+    selections: Sequence[Selection],
+    holdings: Mapping[Channel, Holding],
+) -> Any:
+    from obspy import UTCDateTime
+    from obspy.core.inventory.util import DataAvailability
+
+    own, chosen = [each for each in selections if each.matches((network, station.code))], copy.copy(station)
+    if not own or not query.holds(station.latitude, station.longitude):
+        return None
+    chosen.channels = []
+    for entry in map(copy.copy, station):
+        channel = Channel(network, station.code, entry.location_code.strip("- "), entry.code)
+        if query.takes(entry, channel, own, held := holdings.get(channel)):
+            if query.includeavailability and held:
+                entry.data_availability = DataAvailability(UTCDateTime(ns=held.start_ns), UTCDateTime(ns=held.end_ns))
+            chosen.channels.append(entry)
+    chosen.total_number_of_channels, chosen.selected_number_of_channels = len(station), len(chosen)
+    whole = [each for each in own if all("*" in patterns for patterns in each.patterns[2:])]
+    by_itself = whole and query.level in ("network", "station") and not query.matchtimeseries
+    return chosen if (query.takes(station, (), whole, None) if by_itself else chosen.channels) else None
+
+
+def _written(networks: list[Any], query: _StationQuery) -> Iterator[bytes]:
+    from obspy import Inventory
+
+    if not networks:
+        return
+    inventory = Inventory(networks, source="seisdeck", module="seisdeck", module_uri=None)
+    if query.format == "text":
+        inventory.write(text := io.StringIO(), format="STATIONTXT", level=query.level)
+        yield f"{text.getvalue()}\n".encode()
+    else:
+        inventory.write(file := io.BytesIO(), format="STATIONXML", level=query.level)
+        yield file.getvalue()
+
+
+@lru_cache(maxsize=1)
+def _parsed(text: bytes) -> list[Any]:
+    from obspy import read_inventory
+
+    return list(read_inventory(io.BytesIO(text), format="STATIONXML"))
+
+
+def _made(array: Array, holdings: Mapping[Channel, Holding]) -> list[Any]:
+    """A table has no dates, so a channel begins with its data and does not end."""
+    from obspy import UTCDateTime
+    from obspy.core import inventory
+
+    table, channels, networks = array.table, defaultdict(list), defaultdict(list)
+    for channel, held in sorted(holdings.items()):
+        if station := table.find(channel.site):
+            entry = inventory.Channel(
+                channel.code, channel.location, station.latitude, station.longitude, station.elevation_m, 0
+            )
+            entry.sample_rate, entry.start_date = held.rate_hz, UTCDateTime(held.start_ns // SECOND_NS)
+            if channel.component is Component.VERTICAL:
+                entry.azimuth, entry.dip = 0, 90 if str(channel) in array.downward else -90
+            elif channel.component is Component.HORIZONTAL:
+                entry.azimuth, entry.dip = {"N": 0, "E": 90}.get(channel.code[-1]), 0
+            channels[station].append((channel.network, entry))
+    for station in table:
+        entries = [entry for _, entry in channels[station]]
+        made = inventory.Station(station.code, station.latitude, station.longitude, station.elevation_m, entries)
+        made.site, made.start_date = inventory.Site(station.code), min((e.start_date for e in entries), default=None)
+        networks[channels[station][0][0] if entries else station.network].append(made)
+    return [
+        inventory.Network(code, own, start_date=min(filter(None, (s.start_date for s in own)), default=None))
+        for code, own in sorted(networks.items())
+    ]
+
+
+ROUTES = service("station", _StationQuery, _answer)

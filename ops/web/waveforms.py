@@ -1,0 +1,89 @@
+"""A result's samples, wherever they are: in its archive, in the files that it was made from, or in its records."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from concurrent.futures import Future
+from pathlib import Path
+from threading import Thread
+
+from starlette.exceptions import HTTPException
+
+from daq.blocks import Block, Channel
+from daq.clock_files import read_clocks
+from daq.errors import InputError, listing
+from daq.sources.files import Holding, WaveformFiles, excerpt
+from daq.sources.sds import SdsReader
+from ops.folder import ResultFolder
+
+log = logging.getLogger(__name__)
+_PATIENCE_S = 5.0
+
+
+class Waveforms:
+    """`inputs` gives each file or folder its clock file. They are indexed in the background."""
+
+    def __init__(self, folder: ResultFolder, inputs: Mapping[Path, Path | None]) -> None:
+        self.inputs, self.notes = inputs, list[str]()
+        self._folder, self._archive = folder, SdsReader(folder.archive)
+        self._indexed = Future[list[tuple[WaveformFiles, dict[Channel, Holding]]]]()
+        Thread(target=self._index, name="indexing", daemon=True).start()
+
+    @property
+    def is_indexed(self) -> bool:
+        return self._indexed.done()
+
+    def holdings(self, patient: bool = True) -> dict[Channel, Holding]:
+        holdings = dict(self._archive.holdings())
+        for _, own in self._files() if patient or self.is_indexed else ():
+            holdings |= {name: held.joined(holdings.get(name, held)) for name, held in own.items()}
+        return holdings
+
+    def read(self, channels: Collection[Channel], start_ns: int, end_ns: int) -> list[Block]:
+        """The channels must be among the holdings, as their codes become paths."""
+        blocks = [block for channel in channels for block in self._archive.read(channel, start_ns, end_ns)]
+        for files, _ in self._files():
+            part = files.within(start_ns, end_ns)
+            part.streams = {stream for stream in files.streams if stream.channel in channels}
+            try:
+                blocks += part.read(start_ns, end_ns)
+            except OSError as error:
+                raise InputError(f"cannot be read ({error.strerror})", "Start again.", error.filename) from None
+        return excerpt(blocks, start_ns, end_ns)
+
+    def _files(self) -> list[tuple[WaveformFiles, dict[Channel, Holding]]]:
+        try:
+            return self._indexed.result(_PATIENCE_S)
+        except TimeoutError:
+            raise HTTPException(503, "The waveform files are still being indexed. Try again in a moment.") from None
+
+    def _index(self) -> None:
+        by_clock, found = defaultdict(list), []
+        for path, clock_file in self.inputs.items():
+            if not path.is_relative_to(self._folder.archive.resolve()) or clock_file:
+                by_clock[clock_file].append(path)
+        try:
+            for clock_file, paths in by_clock.items():
+                found += self._opened(paths, clock_file)
+            if self.notes and any(self._folder.records.glob("*.mseed")):
+                found += self._opened([self._folder.records], None)
+            self._indexed.set_result([(files, files.holdings()) for files in found])
+        except Exception as error:  # whoever asks for samples is told
+            self._indexed.set_exception(error)
+
+    def _opened(self, paths: list[Path], clock_file: Path | None) -> list[WaveformFiles]:
+        present = [path for path in paths if path.exists()]
+        if missing := [str(path) for path in paths if path not in present]:
+            self._note(f"{listing(missing, 3)} has gone")
+        try:
+            files = WaveformFiles(present) if present else None
+            if files and clock_file:
+                files.correct_clocks(read_clocks(clock_file, {stream.channel.site for stream in files.streams}))
+        except InputError as error:
+            self._note(f"{error.path}: {error.cause}")
+            return []
+        return [files] if files else []
+
+    def _note(self, cause: str) -> None:
+        self.notes.append(f"{cause}, so of that time only the events' records are shown. Pass --waveforms and --clock.")
+        log.warning("%s", self.notes[-1])
