@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.support import Service, free_port, seisdeck, start_forks, wait_for_port
+from tests.support import Service, free_port, seisdeck, start_forks, tables, wait_for_port
 
-pytest.register_assert_rewrite("tests.ops.live")
+pytest.register_assert_rewrite("tests.ops.live", "tests.ops.web")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
@@ -57,6 +57,14 @@ def simulation(tmp_path_factory):
     folder = tmp_path_factory.mktemp("simulation") / "array"
     seisdeck("simulate", "--out", folder, "--minutes", 10, "--events", 4)
     return folder
+
+
+@pytest.fixture(scope="session")
+def processed(simulation, tmp_path_factory):
+    """The simulation's result. Copy it before changing it."""
+    out = tmp_path_factory.mktemp("processed") / "out"
+    seisdeck("process", simulation / "waveforms", *tables(simulation), "--out", out)
+    return out
 
 
 @pytest.fixture

@@ -83,7 +83,7 @@ def read_train(
             begin, end = np.searchsorted(train.positions, [since, first + length]).tolist()
             if end - begin > 1:
                 parts.append(train.cut(begin, end))
-        on_progress(first + length)
+        on_progress(min(first + length, frames))
     return linked(parts, layout)
 
 

@@ -1,6 +1,7 @@
 """Samples for the page: of any time, as they arrive, or a day of them as a drum. And the marks that go on them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -12,7 +13,7 @@ from starlette.routing import Route
 
 from daq.blocks import Block, Channel
 from daq.sources.files import Holding
-from daq.times import DAY_NS, SECOND_NS, nanoseconds
+from daq.times import DAY_NS, SECOND_NS, Window, nanoseconds
 from detect.filters import band_passed
 from detect.settings import USABLE_BAND
 from ops.web.answers import Asked, Seconds, endpoint, samples, to_ns
@@ -75,9 +76,12 @@ def marks(site: Site, asked: _Between) -> dict[str, object]:
         listed = [row for row in catalog.listing.between(start_ns - lead_ns, end_ns) if row.status != "rejected"]
         events = [catalog.event(row.id) for row in listed] if len(listed) <= _MOST_EVENTS else []
         triggers = catalog.triggers_between(start_ns, end_ns)
-    triggers += [t for t in site.live.triggers() if t.end_ns > start_ns and t.start_ns < end_ns] if site.live else []
+    on = defaultdict(list)
+    for trigger in triggers + (site.live.triggers() if site.live else []):
+        if trigger.end_ns > start_ns and trigger.start_ns < end_ns:
+            on[str(trigger.channel)].append(Window(trigger.start_ns, trigger.end_ns))
     return {
-        "triggers": [(str(t.channel), t.start_ns / SECOND_NS, t.end_ns / SECOND_NS) for t in triggers],
+        "triggers": [(name, a / SECOND_NS, b / SECOND_NS) for name, own in on.items() for a, b in Window.merged(own)],
         "picks": [
             (arrival.pick.site, arrival.pick.phase, arrival.pick.time_ns / SECOND_NS, event.id)
             for event in filter(None, events)

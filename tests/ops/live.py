@@ -19,7 +19,7 @@ from tests.support import rows, seisdeck, tables, wait_until, written
 def configured(folder, network, *sources, **settings):
     """A configuration file. In a key, two underscores stand for a point."""
     settings = {"stations": network / "stations.csv", "model": network / "model.csv", "out": "out"} | settings
-    settings = {"mqtt__port": 0, "metrics__port": 0, "live__patience_s": 1} | settings
+    settings = {"mqtt__port": 0, "metrics__port": 0, "monitor__port": 0, "live__patience_s": 1} | settings
 
     def lines(table):
         return [f"{key.replace('__', '.')} = {json.dumps(value, default=str)}" for key, value in table.items()]

@@ -40,20 +40,23 @@ def _answer(site: Site, query: _DataQuery, selections: Sequence[Selection]) -> A
             for channel in filter(selection.matches, channels):
                 end_ns = selection.end_ns + nanoseconds(_INCLUDED / holdings[channel].rate_hz)
                 wanted[channel].append(Window(selection.start_ns, end_ns))
-    windows = {channel: _held(wanted[channel], holdings[channel], bool(site.live)) for channel in sorted(wanted)}
-    count = sum(holdings[c].rate_hz * (end - start) / SECOND_NS for c, own in windows.items() for start, end in own)
+    windows = {channel: _on_held_days(wanted[channel], holdings[channel]) for channel in sorted(wanted)}
+    count = sum(_most_samples(window, holdings[channel]) for channel, own in windows.items() for window in own)
     if count > MOST_SAMPLES:
         raise HTTPException(413, f"That may be {count:,.0f} samples, and the limit is {MOST_SAMPLES:,}. Ask for less.")
     parts = (part for c, own in windows.items() for part in _records(waveforms, c, holdings[c].rate_hz, own, query))
     return "application/vnd.fdsn.mseed", parts
 
 
-def _held(wanted: list[Window], held: Holding, is_growing: bool) -> list[Window]:
-    """The parts of these windows that may have data. What is known of a growing archive is a little out of date."""
-    days = {*held.days, *[max(held.days) + 1] * is_growing}
-    span = Window(held.start_ns, held.end_ns + DAY_NS // 24 * is_growing)
-    spans = Window.merged(filter(None, (Window(day * DAY_NS, (day + 1) * DAY_NS).within(span) for day in days)))
-    return [part for window in Window.merged(wanted) for each in spans if (part := window.within(each))]
+def _on_held_days(wanted: list[Window], held: Holding) -> list[Window]:
+    """A growing archive may have gone on into the next day since it was last looked through."""
+    days = Window.merged(Window(day * DAY_NS, (day + 1) * DAY_NS) for day in {*held.days, max(held.days) + 1})
+    return [part for window in Window.merged(wanted) for each in days if (part := window.within(each))]
+
+
+def _most_samples(window: Window, held: Holding) -> float:
+    part = window.within(Window(held.start_ns, held.end_ns))
+    return held.rate_hz * (part.end_ns - part.start_ns) / SECOND_NS if part else 0
 
 
 def _records(

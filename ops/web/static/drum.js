@@ -2,7 +2,7 @@
 
 import { get } from "./api.js";
 import { band, bandControl } from "./band.js";
-import { button, choice, empty, h, link } from "./dom.js";
+import { button, choice, empty, h, link, toast } from "./dom.js";
 import * as format from "./format.js";
 import { Plot, clamp, colours, ticks } from "./plot.js";
 import { repeat, store, watch } from "./store.js";
@@ -81,10 +81,10 @@ export function drum(values, signal) {
   }
 
   const amplify = (factor) => plot.redraw((gain = clamp(gain * factor, 1e-3, 100)));
-  const go = (to) => isFinite(to) && load((day = to));
+  const go = (to) => (isFinite(to) ? load((day = to)) : toast(`Write a day like ${format.date(day * DAY_S)}.`));
   plot.gestures({ click: (x, y) => place && (location.hash = link("traces", { at: place(x, y) })), zoom: (factor) => amplify(1 / factor) });
   plot.canvas.style.cursor = "pointer";
-  const dayInput = h("input", { type: "date", "aria-label": "Day (UTC)", onchange: ({ target }) => go(format.parseMoment(target.value) / DAY_S) });
+  const dayInput = h("input", { size: 10, "aria-label": "Day (UTC)", onchange: ({ target }) => go(Math.floor(format.parseMoment(target.value) / DAY_S)) });
   const earlier = button("‹", "Earlier day", () => go(shown.earlier));
   const later = button("›", "Later day", () => go(shown.later));
   const scaleNote = h("span");

@@ -105,14 +105,16 @@ export class MapPlot extends Plot {
 
   /** A name is left out where it would cover another. */
   drawStations(lit) {
-    const named = [];
+    const [named, places] = [[], usedStations().map(this.pixel)];
     for (const station of usedStations()) {
       const [x, y] = this.pixel(station);
       const name = station.site.slice(station.site.indexOf(".") + 1);
       triangle(this.pen, x, y, lit(station) ? colours.ink : colours.faint);
-      if (named.length > MOST_NAMED || named.some(([a, b]) => Math.abs(a - x) < 7 * name.length + 6 && Math.abs(b - y) < 13)) continue;
-      named.push([x, y]);
-      this.text(name, x, y + 12, colours.soft, "center");
+      const covers = (at, half) => ([a, b]) => Math.abs(a - x) < 3.5 * name.length + half && Math.abs(b - at) < 11;
+      const at = named.length < MOST_NAMED && [y + 12, y - 13].find((at) => !named.some(covers(at, 18)) && !places.some(covers(at, 5)));
+      if (!at) continue;
+      named.push([x, at]);
+      this.text(name, x, at, colours.soft, "center");
     }
   }
 

@@ -14,7 +14,7 @@ export function panels(signal) {
     refresh(stations, isLive ? health() : holdings());
     refresh(funnel, stages());
   });
-  return [card("Newest events", events), card("Stations", stations), card(isLive ? "Funnel, since the start" : "Funnel of the last run", funnel)];
+  return [card("Newest events", events), card("Stations", stations), card(isLive ? "Funnel of the final results so far" : "Funnel of the last run", funnel)];
 }
 
 function newest(isLive) {
@@ -23,9 +23,9 @@ function newest(isLive) {
   const row = (event) =>
     h("tr",
       h("td", h("a", { href: link("review", { id: event.id }), title: format.moment(event.time, 2) }, format.moment(event.time).slice(5))),
-      h("td", format.magnitude(event)), h("td", `${format.fixed(event.depth_km, 1)} km`), h("td", event.quality),
+      h("td", format.magnitude(event)), h("td", `${format.fixed(event.depth_km, 1)} km`),
       h(`td.${tone(event.status)}`, event.status));
-  return table(["Time (UTC)", "Size", "Depth", "Grade", "Status"], located.sort((a, b) => b.time - a.time).slice(0, NEWEST).map(row));
+  return table(["Time (UTC)", "Size", "Depth", "Status"], located.sort((a, b) => b.time - a.time).slice(0, NEWEST).map(row));
 }
 
 function health() {

@@ -26,7 +26,7 @@ export class Record {
   constructor(signal, edit, changed) {
     Object.assign(this, { edit, changed });
     const listeners = { grab: (place, event) => this.grab(place, event), click: (place) => this.click(place), hover: (place) => this.hover(place), longest: () => LONGEST_S };
-    this.all = new Section("Record section", signal, { gain: 1, start: 0, end: 1 }, { ...listeners, leastRow: 28 });
+    this.all = new Section("Record section", signal, { gain: 1, start: 0, end: 1 }, { ...listeners, leastRow: 26 });
     this.near = new Section("One station", signal, { gain: 1, start: 0, end: 1 }, { ...listeners, leastRow: 28 });
     const set = (key, after) => (value) => after((settings[key] = value));
     this.filter = bandControl(() => this.redraw(this.series.forEach((each) => each.setBand(band()))));

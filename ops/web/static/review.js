@@ -1,7 +1,7 @@
 // Reviewing one event, or picking a new one: every edit goes to the server, which relocates and keeps it.
 
 import { get, post } from "./api.js";
-import { button, card, empty, fill, h, link, toast, tone } from "./dom.js";
+import { card, empty, fill, h, link, toast, tone } from "./dom.js";
 import * as format from "./format.js";
 import { MapPlot } from "./map.js";
 import { colours } from "./plot.js";
@@ -143,7 +143,7 @@ export function review(values, signal) {
 
   const keyed = (classes, words, key) => h(`button.${classes}`, { onclick: actions[key.toLowerCase()] }, words, " ", h("kbd", key));
   const [accept, reject, undo] = [keyed("good", "Accept", "A"), keyed("bad", "Reject", "R"), keyed("end", "Undo", "Z")];
-  const [back, next] = [button("‹", "Previous event", actions.b), button("›", "Next event", actions.n)];
+  const [back, next] = [keyed("", "‹ Back", "B"), keyed("", "Next ›", "N")];
   const [title, status, position] = [h("h2", { id: "event" }), h("span", { id: "status" }), h("span.small.soft")];
   const [origin, picks, steps] = [h("div.body", { id: "origin" }), h("div.scroll", { id: "picks" }), h("div.scroll", { id: "history" })];
   const comment = h("textarea", {
@@ -152,7 +152,8 @@ export function review(values, signal) {
   const page = [
     h("div.column", record.elements),
     h("div.column.side",
-      h("section.card", h("div.bar", title, status), origin, h("div.body", comment), h("div.bar", h("span.group", accept, reject, undo), h("span.group.end", back, position, next))),
+      h("section.card", h("div.bar", title, status), origin, h("div.body", comment, h("div.group", accept, reject, undo)),
+        h("div.body", h("div.group.between", back, position, next))),
       h("section.card", map.element), h("section.card", picks), card("History", steps),
       h("details.card.keyboard", h("summary.bar", "Keys"), h("div.body", h("dl.facts", KEYS.map(([keys, words]) => [h("dt", keys), h("dd", words)]))))),
   ];
@@ -171,7 +172,10 @@ export function review(values, signal) {
     if (event && listed !== (listed = store.events.get(event.id)) && listed && !record.held) {
       inTurn(async () => {
         const fresh = await get("event", { id: event.id });
-        if (JSON.stringify(fresh) !== JSON.stringify(event)) show(fresh, false);
+        if (JSON.stringify(fresh) === JSON.stringify(event)) return;
+        const wasGrowing = event.status === "provisional";
+        show(fresh, false);
+        if (wasGrowing) record.load(fresh);
       });
     }
   });

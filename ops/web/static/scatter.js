@@ -23,7 +23,7 @@ export function styleFor(events) {
     depths,
     shades,
     shade: (event) => Math.min(Math.max(Math.floor((SHADES * (event.depth_km - depths[0])) / (depths[1] - depths[0])), 0), SHADES - 1),
-    radius: (event) => crowd * (3 + (5 * ((event.magnitude ?? least) - least)) / Math.max(most - least, 2)),
+    radius: (event) => crowd * (event.magnitude == null ? 3.5 : 4.5 + (4 * (event.magnitude - (least + most) / 2)) / Math.max(most - least, 2)),
   };
 }
 

@@ -85,7 +85,8 @@ export class Section extends Plot {
   draw() {
     const { view, rows, width, height } = this;
     this.pen.font = `600 ${FONT}`;
-    const widest = Math.max(...rows.map((row) => this.pen.measureText(row.label).width), 62);
+    const wide = (words) => this.pen.measureText(words).width;
+    const widest = Math.max(...rows.map((row) => Math.max(wide(row.label), 0.9 * wide(row.note ?? "±8.8K counts"))), 0);
     const area = (this.area = { left: Math.min(Math.ceil(widest) + 18, width / 3), top: 0, right: width - 8, bottom: height - AXIS_PX });
     const pixels = area.right - area.left;
     this.rowHeight = clamp(area.bottom / (rows.length || 1), this.leastRow, 200);

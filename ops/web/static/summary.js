@@ -23,7 +23,8 @@ export function originFacts({ origin, automatic, reason, picks, status }) {
     ["Epicentre", `${format.latitude(origin.latitude, digits)} ${format.longitude(origin.longitude, digits)} ± ${km(origin.major_km)} km`],
     ["Depth", `${km(origin.depth_km)} ± ${km(origin.depth_error_km)} km`],
     ["Magnitude", format.magnitude(origin)],
-    ["Fit", `grade ${origin.quality}, rms ${format.fixed(origin.rms_s, 3)} s, ${origin.picks} picks, gap ${format.fixed(origin.gap_deg, 0)}°`],
+    ["Fit", `rms ${format.fixed(origin.rms_s, 3)} s, ${origin.picks} picks, gap ${format.fixed(origin.gap_deg, 0)}°`],
+    ["Grade", origin.quality],
   ];
   if (automatic && origin.flags.includes("edited")) {
     const plane = new Projection([automatic]);
@@ -43,7 +44,7 @@ export function pickTable(event, record, edit) {
       { title: used === false && `Set aside: ${remark}`, onclick: ({ target }) => target.matches("input") || record.choose(site, phase) },
       h("td", format.site(site)), h(`td.${phase}`, { title: manual && "Made or changed by hand" }, phase, manual && "*"),
       h("td", phase === "P" && h("button.plain", { "aria-label": `First motion of ${name}`, onclick: () => edit({ action: "polarity", site, polarity: next }) }, motion)),
-      h("td", h("input", { type: "number", step: "any", min: 0, value: +uncertainty_s.toPrecision(2), "aria-label": `Uncertainty of ${name}`, onchange })),
+      h("td", h("input", { type: "number", step: "any", min: 0, value: uncertainty_s.toFixed(uncertainty_s < 0.005 ? 4 : 3), "aria-label": `Uncertainty of ${name}`, onchange })),
       h("td", residual_s == null ? "–" : format.signed(residual_s, 3)), h("td", format.fixed(weight, 2)),
       h("td", h("button.plain", { title: `Delete ${name}`, "aria-label": `Delete ${name}`, onclick: () => edit({ action: "delete", site, phase }) }, "×")));
   };
