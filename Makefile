@@ -15,9 +15,7 @@ lint: .venv/dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The bytecode is written first, as pip has written the peers'.
 bench: .venv/compiled
-	$(BIN)/python -m compileall -q daq detect locate ops
 	$(BIN)/python benchmarks/run.py
 
 install: .venv/installed
@@ -29,6 +27,7 @@ install: .venv/installed
 
 # On two cores at once, and so that the tests' workers do not each compile the same kernels.
 .venv/compiled: .venv/kernels .venv/installed
+	$(BIN)/python -m compileall -q daq detect locate ops
 	$(BIN)/python -m ops.warm_up locator & $(BIN)/python -m ops.warm_up tapes && wait $$!
 	touch $@
 

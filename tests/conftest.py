@@ -2,13 +2,12 @@ import json
 import os
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from tests.support import Service, free_port, seisdeck, start_forks, tables, wait_for_port
+from tests.support import Service, forked, free_port, seisdeck, start_forks, tables, wait_for_port
 
 pytest.register_assert_rewrite("tests.ops.live", "tests.ops.web")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -45,8 +44,9 @@ def score(data):
     """The scorer that comes with the recordings. It shares no arithmetic with seisdeck."""
 
     def run(*arguments):
-        command = [sys.executable, data.parent / "tools" / "score.py", *map(str, arguments)]
-        return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+        done = forked([str(data.parent / "tools" / "score.py"), *map(str, arguments)])
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
 
     return run
 

@@ -29,7 +29,7 @@ def seisdeck(*arguments, status=0, **options):
     done = (
         subprocess.run([SEISDECK, *words], capture_output=True, text=True, timeout=240, **options)
         if options
-        else _forked(words)
+        else forked(words)
     )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
@@ -48,7 +48,8 @@ def _run_warm(*details):
     run(*details)
 
 
-def _forked(words):
+def forked(words):
+    """The command with these arguments, or the script that they begin with."""
     with NamedTemporaryFile("r") as stdout, NamedTemporaryFile("r") as stderr:
         process = FORKS.Process(target=_run_warm, args=(words, Path.cwd(), dict(os.environ), stdout.name, stderr.name))
         process.start()

@@ -10,7 +10,7 @@ from obspy.io.mseed.util import get_flags
 
 from tests.daq.codes import HOME_BUILT, IRIG, Track, home_built, irig
 from tests.daq.test_layouts import EXAMPLE
-from tests.support import SEISDECK, archive, refusal, rows, seisdeck, wait_until, written
+from tests.support import SEISDECK, archive, rows, seisdeck, wait_until, written
 
 HEADER = "file,network,station,tracks,code,year,speed\n"
 
@@ -43,9 +43,9 @@ def misfit(trace, start, seconds=0):
 
 def test_a_tape_with_no_code_is_refused(tmp_path):
     sheet = written(tmp_path / "tapes.csv", HEADER + hiss(tmp_path / "blank.wav"))
-    assert "blank.wav: no readable irig-h time code on track 2" in refusal(
-        "digitize", "--tapes", sheet, "--out", tmp_path
-    )
+    address, message = seisdeck("digitize", "--tapes", sheet, "--out", tmp_path, status=2).stderr.splitlines()
+    assert address.startswith("monitor at http://127.0.0.1:")
+    assert "blank.wav: no readable irig-h time code on track 2" in message
 
 
 def test_a_bad_tape_stops_no_other_and_a_rerun_changes_nothing(simulation, tmp_path):
