@@ -27,7 +27,7 @@ QUIET_S = 15, 55  # before the first earthquake
 
 @contextmanager
 def running(folder: Path, sources: str) -> Iterator[tuple[subprocess.Popen[bytes], int, str]]:
-    """Gives the process, its broker's port and the address of its metrics."""
+    """Gives the process, its broker's port and the address of its monitor."""
     port, config, log = free_port(1883), folder / "seisdeck.toml", folder / "log"
     config.write_text(f'stations = "stations.csv"\nmodel = "model.csv"\nout = "out"\nmqtt.port = {port}\n{sources}')
     with log.open("w") as file, subprocess.Popen([SEISDECK, "run", config], stderr=file) as process:
@@ -48,25 +48,35 @@ def usage(process: subprocess.Popen[bytes]) -> tuple[float, float]:
     return ticks / os.sysconf("SC_CLK_TCK"), pages * os.sysconf("SC_PAGESIZE") / 1e6
 
 
-def true_time(folder: Path, count: int = 100) -> None:
+def shakes(count: int) -> tuple[dict[str, int], str]:
+    """Each station's port, and the sources that listen to them."""
+    ports = {f"S{k}": 21_000 + k for k in range(count)}
+    return ports, "".join(f'[[source]]\ntype = "shake"\nstation = "XX.{s}"\nport = {n}\n' for s, n in ports.items())
+
+
+def play(stream: obspy.Stream, ports: dict[str, int], start: int, seconds: int) -> Iterator[int]:
     """Each station sends a second of each channel at a time, as a GCF digitizer does, but over UDP."""
-    origins_s, ports = simulate(folder, count, SECONDS, 8, radius_km=80), {f"S{k}": 21_000 + k for k in range(count)}
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        for k in range(seconds):
+            rows = [(t.stats, str(t.data[100 * k : 100 * k + 100].tolist())[1:-1]) for t in stream]
+            time.sleep(max(start + k + 0.99 - time.time(), 0))
+            for stats, row in rows:
+                datagram = f"{{'{stats.channel}', {start + k}, {row}}}".encode()
+                sender.sendto(datagram, ("127.0.0.1", ports[stats.station]))
+            yield k
+
+
+def true_time(folder: Path, count: int = 100) -> None:
+    origins_s, (ports, sources) = simulate(folder, count, SECONDS, 8, radius_km=80), shakes(count)
     stream = obspy.read(folder / "waveforms/*/*/*/*/*")
-    sources = "".join(f'[[source]]\ntype = "shake"\nstation = "XX.{s}"\nport = {port}\n' for s, port in ports.items())
     heard, listener = [], paho.Client(paho.CallbackAPIVersion.VERSION2)
     listener.on_message = lambda _, __, message: heard.append((time.time(), message.payload))
-    with running(folder, sources) as (process, port, _), socket.socket(type=socket.SOCK_DGRAM) as sender:
+    with running(folder, sources) as (process, port, _):
         listener.connect("127.0.0.1", port)
         listener.subscribe([("seisdeck/array/detections", 0), ("seisdeck/array/events", 0)])
         listener.loop_start()
         start, quiet_s = int(time.time()) + 2, []
-        for k in range(SECONDS):
-            rows = [(t.stats, str(t.data[100 * k : 100 * k + 100].tolist())[1:-1]) for t in stream]
-            time.sleep(max(start + k + 0.99 - time.time(), 0))
-            for stats, row in rows:
-                sender.sendto(
-                    f"{{'{stats.channel}', {start + k}, {row}}}".encode(), ("127.0.0.1", ports[stats.station])
-                )
+        for k in play(stream, ports, start, SECONDS):
             quiet_s += [usage(process)[0]] if k in QUIET_S else []
             if k == SETTLING_S:
                 before_s = usage(process)[0] + sum(os.times()[2:4])
@@ -122,7 +132,7 @@ def week(folder: Path) -> None:
     with running(folder, '[[source]]\ntype = "replay"\nfiles = "waveforms"\nspeed = 2000\n') as (process, _, address):
         while process.poll() is None:
             try:
-                with urlopen(address) as answer:
+                with urlopen(f"{address}metrics") as answer:
                     samples = float(re.findall(r"\nseisdeck_samples_total (\S+)", answer.read().decode())[0])
                 sizes[int(samples / (15 * 100 * 86_400))].append(usage(process)[1])
             except OSError:  # it is ending

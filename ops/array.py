@@ -1,9 +1,13 @@
 """What a result remembers of how it was made, so that it can be shown and relocated with nothing else at hand."""
 
+import os
+import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Annotated
+from urllib.parse import quote, unquote_to_bytes
 
-from pydantic import BaseModel
+from pydantic import BaseModel, PlainSerializer, PlainValidator
 
 from daq.blocks import Stream
 from daq.disk import read_bytes
@@ -17,6 +21,12 @@ from ops.config import Config
 
 STATION_XML = "station_xml"
 _NAME = "array"
+# A path need not be UTF-8, and JSON must be.
+_Path = Annotated[
+    Path,
+    PlainValidator(lambda path: Path(os.fsdecode(unquote_to_bytes(path))) if isinstance(path, str) else path),
+    PlainSerializer(lambda path: quote(os.fsencode(path)), when_used="json"),
+]
 
 
 class Array(BaseModel):
@@ -28,10 +38,11 @@ class Array(BaseModel):
     model: VelocityModel | None = None
     inversion: InversionSettings = InversionSettings()
     magnitude: MagnitudeSettings = MagnitudeSettings()
-    bathymetry: Path | None = None
+    bathymetry: _Path | None = None
     band_hz: tuple[float, float] = (2.0, 20.0)  # the trigger's; a low-pass of 0 is none
     downward: set[str] = set()  # channels that are positive downwards
-    waveforms: dict[Path, Path | None] = {}  # files and folders that were read, each with its clock file
+    waveforms: dict[_Path, _Path | None] = {}  # files and folders that were read, each with its clock file
+    read_ns: int = 0  # when they last were
 
     @classmethod
     def read(cls, catalog: Catalog) -> "Array":
@@ -42,9 +53,10 @@ class Array(BaseModel):
         return StationTable(self.stations.values())
 
     def with_stations(self, table: StationTable, used: Iterable[str]) -> "Array":
-        sites = {station.site for site in used if (station := table.find(site))}
-        stations = self.stations | {station.site: station for station in table}
-        return self.model_copy(update={"stations": stations, "used": self.used | sites})
+        kept = [station for site, station in self.stations.items() if not table.find(site)]
+        stations = StationTable([*kept, *table])
+        sites = {station.site for site in (*self.used, *used) if (station := stations.find(site))}
+        return self.model_copy(update={"stations": {station.site: station for station in stations}, "used": sites})
 
     def with_model(self, model: VelocityModel, config: Config) -> "Array":
         settings = {"inversion": config.inversion_settings(), "magnitude": config.magnitude_settings()}
@@ -75,5 +87,6 @@ def keep_recording(
     array.downward -= set(map(str, channels))
     array.downward |= {str(channel) for channel in channels if sensors.find(channel, time_ns).downward}
     array.waveforms |= {path.resolve(): clock_file and clock_file.resolve() for path in waveforms}
+    array.read_ns = time.time_ns() if waveforms else array.read_ns
     catalog.keep_fact(_NAME, array.model_dump_json().encode())
     catalog.keep_time_scale(settings.picker.time_scale)

@@ -49,15 +49,15 @@ MIGRATIONS = (
     -- An analyst's revisions. The last one also stands in `events`, with `final` at 2 and the source `review/ID`, and
     -- with no body if it rejects the event or has no hypocentre.
     CREATE TABLE reviews (
-        id TEXT NOT NULL, revision INTEGER NOT NULL, made_ns INTEGER NOT NULL, body TEXT NOT NULL,
-        PRIMARY KEY (id, revision)
+        id TEXT NOT NULL, revision INTEGER NOT NULL, made_ns INTEGER NOT NULL, first_pick_ns INTEGER NOT NULL,
+        action TEXT NOT NULL, body TEXT NOT NULL, PRIMARY KEY (id, revision)
     );
-    CREATE INDEX reviewed_by_first_pick ON events (first_pick_ns) WHERE final = 2;
+    CREATE INDEX reviews_by_first_pick ON reviews (first_pick_ns);
     CREATE TABLE listing (
         id TEXT PRIMARY KEY, changed_us INTEGER NOT NULL, status TEXT NOT NULL, time_ns INTEGER NOT NULL,
         latitude REAL, longitude REAL, depth_km REAL, magnitude REAL, magnitude_type TEXT NOT NULL,
         quality TEXT NOT NULL, major_km REAL, minor_km REAL, azimuth_deg REAL, depth_error_km REAL, rms_s REAL,
-        picks INTEGER, gap_deg REAL
+        picks INTEGER, gap_deg REAL, flags TEXT NOT NULL
     );
     CREATE INDEX listing_by_change ON listing (changed_us);
     CREATE INDEX listing_by_status ON listing (status);

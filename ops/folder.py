@@ -12,9 +12,10 @@ from daq.tables import write_table
 from daq.times import format_time
 from ops.catalog import Catalog
 from ops.formats.picks import write_picks
-from ops.formats.tables import write_catalog, write_distant, write_schedule, write_shots, write_triggers
+from ops.formats.tables import write_catalog, write_distant, write_reviews, write_schedule, write_shots, write_triggers
 from ops.tape_report import TapeIndex
 
+_TABLES_PATIENCE_S = 3600
 _TABLES = "catalog", "picks", "distant", "shots", "unlocated", "triggers", "schedule", "reviews"
 
 
@@ -81,11 +82,11 @@ class ResultFolder:
             yield self
 
     @contextmanager
-    def _locked(self, name: str) -> Iterator[None]:
+    def _locked(self, name: str, patience_s: float = 0) -> Iterator[None]:
         """SQLite's lock works everywhere, and dies with its process."""
         try:
             self.root.mkdir(parents=True, exist_ok=True)
-            lock = sqlite3.connect(self.root / name, timeout=0)
+            lock = sqlite3.connect(self.root / name, timeout=patience_s)
         except (OSError, sqlite3.OperationalError):
             raise InputError("cannot be made into a result folder", "Choose another --out.", self.root) from None
         with closing(lock):
@@ -121,12 +122,16 @@ class ResultFolder:
         write_schedule(self.root / "schedule.csv", catalog.schedule())
 
     def write_events(self, catalog: Catalog) -> None:
+        """One at a time, as `serve` writes them too, so that the last to be written are the newest."""
+        with self._locked(".tables-lock", _TABLES_PATIENCE_S):
+            self._write_events(catalog)
+
+    def _write_events(self, catalog: Catalog) -> None:
         write_catalog(self.root / "catalog.csv", catalog.events())
         write_picks(self.root / "picks.csv", ((e.id, arrival) for e in catalog.events() for arrival in e.arrivals))
         write_distant(self.root / "distant.csv", catalog.distant())
         write_shots(self.root / "shots.csv", catalog.shots())
         failures = ((name, format_time(start_ns), reason) for name, start_ns, reason in catalog.failures())
         write_table(self.root / "unlocated.csv", ("id", "time", "reason"), failures)
-        if catalog.last_reviewed_ns:
-            rows = ((r.id, r.status, r.revision, format_time(r.made_ns), r.comment) for r in catalog.last_reviews())
-            write_table(self.root / "reviews.csv", ("event_id", "status", "revision", "time", "comment"), rows)
+        if catalog.reviews.last_made_ns:
+            write_reviews(self.root / "reviews.csv", catalog.last_reviews())

@@ -7,7 +7,7 @@ from dataclasses import replace
 from daq.times import nanoseconds
 from locate.event import Event, Pick
 
-_SAME_PICK_S = 0.25  # at a time scale of one
+SAME_PICK_S = 0.25  # at a time scale of one
 _LEAST_SHARED = 2
 
 
@@ -22,16 +22,26 @@ def with_inherited_ids(
 
 
 def with_reviewed_ids(
-    events: Sequence[Event], versions: Mapping[str, Sequence[Sequence[Pick]]], time_scale: float
+    events: Sequence[Event],
+    versions: Mapping[str, Sequence[Sequence[Pick]]],
+    time_scale: float,
+    is_taken: Callable[[str], bool],
 ) -> list[Event]:
-    """The same, for the picks of every version of the events that an analyst has worked on."""
-    ids, earlier = {event.id for event in events}, [(name, picks) for name, own in versions.items() for picks in own]
-    names = _matched(events, [(name, picks) for name, picks in earlier if picks], time_scale)
-    return _named(events, names, lambda name: name in versions and name not in ids)
+    """The same, for the picks of some versions of each event that an analyst has worked on.
+
+    An event that has such an id already keeps it if their picks lie in the same time, even though all have moved.
+    """
+    earlier = [(name, picks) for name, own in versions.items() for picks in own if picks]
+    names = _matched(events, earlier, time_scale)
+    for number, event in enumerate(events):
+        same = any(name == event.id and _overlap(_picks(event), picks, 0) for name, picks in earlier)
+        if same and number not in names and event.id not in names.values():
+            names[number] = event.id
+    return _named(events, names, is_taken)
 
 
 def _matched(events: Sequence[Event], earlier: list[tuple[str, Sequence[Pick]]], time_scale: float) -> dict[int, str]:
-    within_ns = nanoseconds(_SAME_PICK_S * time_scale)
+    within_ns = nanoseconds(SAME_PICK_S * time_scale)
     pairs = sorted(
         (-shared, name, number)
         for number, own in enumerate(map(_picks, events))
@@ -59,9 +69,13 @@ def _named(events: Sequence[Event], names: dict[int, str], is_taken: Callable[[s
     return [replace(event, id=names[number]) for number, event in enumerate(events)]
 
 
+def _overlap(own: Sequence[Pick], others: Sequence[Pick], within_ns: int) -> bool:
+    return own[0].time_ns <= others[-1].time_ns + within_ns and others[0].time_ns <= own[-1].time_ns + within_ns
+
+
 def _shared(own: Sequence[Pick], others: Sequence[Pick], within_ns: int) -> int:
     """The picks, which are in order of time, that agree in station and time. An early guess at a phase may be wrong."""
-    if own[0].time_ns > others[-1].time_ns + within_ns or others[0].time_ns > own[-1].time_ns + within_ns:
+    if not _overlap(own, others, within_ns):
         return 0
     times_ns = defaultdict(list)
     for pick in others:

@@ -30,6 +30,7 @@ class Listed(NamedTuple):
     rms_s: float | None = None
     picks: int | None = None
     gap_deg: float | None = None
+    flags: str = ""
 
     @classmethod
     def of(cls, event: Event, status: str) -> "Listed":
@@ -37,7 +38,19 @@ class Listed(NamedTuple):
         size, (major_km, minor_km, azimuth_deg) = (event.magnitude, event.magnitude_type), event.ellipse
         errors = major_km, minor_km, azimuth_deg, event.depth_error_km
         picks = len(event.used_arrivals)
-        return cls(event.id, 0, status, *place, *size, event.quality, *errors, event.rms_s, picks, event.gap_deg)
+        return cls(
+            event.id,
+            0,
+            status,
+            *place,
+            *size,
+            event.quality,
+            *errors,
+            event.rms_s,
+            picks,
+            event.gap_deg,
+            " ".join(event.flags),
+        )
 
 
 class Listing:

@@ -12,6 +12,7 @@ from locate.event import Event, NotLocatedError, Pick
 
 Verdict = Literal["", "accepted", "rejected"]
 Relocate = Callable[[str, Sequence[Pick]], Event]
+BY_HAND = "no picks"  # the action of revision 0, where the analyst began the event
 _MOTIONS = {1: "up", 0: "unknown", -1: "down"}
 
 
@@ -22,6 +23,7 @@ class Review:
     id: str
     revision: int
     action: str
+    first_pick_ns: int  # or the last that it had
     picks: tuple[Pick, ...]
     located: Event | None
     reason: str = ""  # why the picks give no hypocentre
@@ -29,16 +31,35 @@ class Review:
     comment: str = ""
     is_edited: bool = False  # its picks are not the automatic ones
     is_automatic: bool = False  # it is left to the locator, and follows any reprocessing
+    has_twin: bool = False  # the locator had the event too
     undo_to: int | None = None
     made_ns: int = 0
 
     @classmethod
-    def of(cls, event_id: str, automatic: Event | None) -> "Review":
+    def of(cls, automatic: Event) -> "Review":
+        return cls(automatic.id, 0, "automatic", 0, (), None, is_automatic=True).following(automatic)
+
+    @classmethod
+    def by_hand(cls, event_id: str, time_ns: int) -> "Review":
+        return cls(event_id, 0, BY_HAND, time_ns, (), None, is_automatic=True)
+
+    def following(self, automatic: Event | None) -> "Review":
+        """In the light of what the locator now says."""
+        if not self.is_automatic:
+            return replace(self, has_twin=self.has_twin or bool(automatic))
         picks = tuple(arrival.pick for arrival in automatic.arrivals) if automatic else ()
-        return cls(event_id, 0, "automatic" if automatic else "no picks", picks, automatic, is_automatic=True)
+        first_ns = picks[0].time_ns if picks else self.first_pick_ns
+        return replace(self, first_pick_ns=first_ns, picks=picks, located=automatic, has_twin=bool(automatic))
+
+    @property
+    def stands_for_twin(self) -> bool:
+        """A few picks that were begun by hand and given up must not hide an earthquake that is found later."""
+        return self.has_twin or bool(self.located and self.verdict != "rejected")
 
     @property
     def status(self) -> str:
+        if self.is_automatic:
+            return "automatic"
         return "unlocated" if not (self.located or self.verdict == "rejected") else self.verdict or "edited"
 
     @property
@@ -46,7 +67,7 @@ class Review:
         """With the flags that say what the analyst has done."""
         if not self.located or self.is_automatic:
             return self.located
-        kept = (flag for flag in self.located.flags if flag != "provisional")
+        kept = ("reviewed_early" if flag == "provisional" else flag for flag in self.located.flags)
         return replace(self.located, flags=(*kept, *["edited"] * self.is_edited, *filter(None, [self.verdict])))
 
     def with_pick(self, pick: Pick, relocate: Relocate, action: str) -> "Review":
@@ -77,29 +98,31 @@ class Review:
     def with_verdict(self, verdict: Verdict) -> "Review":
         if verdict == "accepted" and not self.located:
             raise InputError("an event with no hypocentre cannot be accepted", "Add picks first.")
-        return replace(self._next(verdict or "withdrew the verdict"), verdict=verdict)
+        is_automatic = not (verdict or self.is_edited)
+        return replace(self._next(verdict or "withdrew the verdict"), verdict=verdict, is_automatic=is_automatic)
 
     def with_comment(self, comment: str) -> "Review":
-        return replace(self._next("commented"), comment=comment)
+        return replace(self._next("commented"), comment=comment, is_automatic=self.is_automatic)
 
     def restoring(self, earlier: "Review") -> "Review":
         action = f"went back to revision {earlier.revision}"
         return replace(earlier, revision=self.revision + 1, action=action, undo_to=self.revision)
 
-    def undone(self, history: Sequence["Review"]) -> "Review":
-        if self.undo_to is None:
-            raise InputError("there is nothing to undo")
-        action = f"undid a step, back to revision {self.undo_to}"
-        return replace(history[self.undo_to], revision=self.revision + 1, action=action)
+    def undone(self, earlier: "Review") -> "Review":
+        """`earlier` is the revision `undo_to`, whose own step is the next to be undone."""
+        return replace(earlier, revision=self.revision + 1, action=f"undid a step, back to revision {self.undo_to}")
 
     def _next(self, action: str) -> "Review":
         return replace(self, revision=self.revision + 1, action=action, undo_to=self.revision, is_automatic=False)
 
     def _with_picks(self, picks: list[Pick], relocate: Relocate, action: str) -> "Review":
         ordered = tuple(sorted(picks, key=lambda pick: pick.time_ns))
-        edited = replace(self._next(action), picks=ordered, is_edited=True)
+        first_ns = ordered[0].time_ns if ordered else self.first_pick_ns
+        edited = replace(self._next(action), first_pick_ns=first_ns, picks=ordered, is_edited=True)
+        early = {"provisional"} & set(self.located.flags if self.located else ())
         try:
-            return replace(edited, located=relocate(self.id, ordered), reason="")
+            event = relocate(self.id, ordered)
+            return replace(edited, located=replace(event, flags=(*event.flags, *early)), reason="")
         except NotLocatedError as error:
             return replace(edited, located=None, reason=str(error))
 

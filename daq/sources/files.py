@@ -3,6 +3,7 @@
 import copy
 import os
 from bisect import bisect_left, bisect_right, insort
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +18,7 @@ from daq.errors import InputError
 from daq.sources.chunks import Complain
 from daq.sources.formats import Scanned, scan
 from daq.stitching import Stitcher, joined
-from daq.times import DAY_NS, FOREVER_NS, nanoseconds
+from daq.times import FOREVER_NS, SECOND_NS, Window, nanoseconds
 
 # Records are joined only while that moves no sample by more than this share of a sample.
 _JOIN_TOLERANCE = 0.05
@@ -25,16 +26,21 @@ _START, _END, _FILE = 0, 1, 4  # columns of the table of chunks
 
 
 class Holding(NamedTuple):
-    """Outside these times and days, counted from 1970, a channel has no data."""
+    """Outside these spans, which are in order, a channel has no data."""
 
-    start_ns: int
-    end_ns: int
+    spans: list[Window]
     rate_hz: float
-    days: frozenset[int]
+
+    @property
+    def start_ns(self) -> int:
+        return self.spans[0].start_ns
+
+    @property
+    def end_ns(self) -> int:
+        return self.spans[-1].end_ns
 
     def joined(self, other: "Holding") -> "Holding":
-        span = min(self.start_ns, other.start_ns), max(self.end_ns, other.end_ns)
-        return Holding(*span, max(self.rate_hz, other.rate_hz), self.days | other.days)
+        return Holding(Window.merged(self.spans + other.spans), max(self.rate_hz, other.rate_hz))
 
 
 @dataclass(slots=True)
@@ -109,21 +115,18 @@ class WaveformFiles:
 
     def spans(self) -> list[tuple[int, int]]:
         """The stretches of time in which some channel has data, short gaps apart."""
-        firsts = np.flatnonzero(np.append(True, self._chunks[1:, _START] > self._reached_ns[:-1]))
-        ends_ns = self._reached_ns[np.append(firsts[1:], 0) - 1]
-        return list(zip(self._chunks[firsts, _START].tolist(), ends_ns.tolist(), strict=True))
+        return _spans(self._chunks, self._reached_ns, 0)
 
     def holdings(self) -> dict[Channel, Holding]:
-        """Channels that share a file share its times."""
-        holdings: dict[Channel, Holding] = {}
+        """Channels that share a file share its times, and gaps of a second or so are passed over."""
+        spans, rates_hz = defaultdict[Channel, list[Window]](list), defaultdict[Channel, float](float)
         by_file = self._chunks[np.argsort(self._chunks[:, _FILE], kind="stable")]
         for rows in np.split(by_file, np.flatnonzero(np.diff(by_file[:, _FILE])) + 1):
-            ends = np.unique((rows[:, [_START, _END]] - [0, 1]) // DAY_NS, axis=0).tolist()
-            days = frozenset(day for first, last in ends for day in range(first, last + 1))
+            own = [Window(*span) for span in _spans(rows, np.maximum.accumulate(rows[:, _END]), SECOND_NS)]
             for channel, rate_hz in self.sources[rows[0, _FILE]].streams:
-                held = Holding(int(rows[:, _START].min()), int(rows[:, _END].max()), rate_hz, days)
-                holdings[channel] = held.joined(holdings.get(channel, held))
-        return holdings
+                spans[channel] += own
+                rates_hz[channel] = max(rate_hz, rates_hz[channel])
+        return {channel: Holding(Window.merged(own), rates_hz[channel]) for channel, own in spans.items()}
 
     def every_block(self, advance: Callable[[float], None]) -> Iterator[Block]:
         """All the samples of `streams`, with overlaps left as they are."""
@@ -189,6 +192,11 @@ class WaveformFiles:
         self._chunks = chunks[np.argsort(chunks[:, _START], kind="stable")]
         self._reached_ns = np.maximum.accumulate(self._chunks[:, _END])
         self._decoded = {}
+
+
+def _spans(chunks: Integers, reached_ns: Integers, slack_ns: int) -> list[tuple[int, int]]:
+    firsts = np.flatnonzero(np.append(True, chunks[1:, _START] > reached_ns[:-1] + slack_ns))
+    return list(zip(chunks[firsts, _START].tolist(), reached_ns[np.append(firsts[1:], 0) - 1].tolist(), strict=True))
 
 
 def excerpt(blocks: Iterable[Block], start_ns: int, end_ns: int) -> list[Block]:

@@ -13,7 +13,7 @@ from daq.archive import day_file
 from daq.blocks import Block, Channel
 from daq.sources.chunks import Chunk, load_mseed, scan_mseed
 from daq.sources.files import Holding, excerpt
-from daq.times import DAY_NS, SECOND_NS, year_start_ns
+from daq.times import DAY_NS, SECOND_NS, Window, year_start_ns
 
 _DAY_FILE = re.compile(r"([^.]*)\.([^.]*)\.([^.]*)\.([^.]*)\.D\.(\d{4})\.(\d{3})")
 _MOST_INDEXES = 1000
@@ -44,7 +44,7 @@ class SdsReader:
         self._due = 0.0
 
     def holdings(self) -> dict[Channel, Holding]:
-        """As they were a few seconds ago."""
+        """As they were up to a minute ago. Days between a channel's first and last are taken to be full."""
         with self._looking:
             if (began := time.monotonic()) >= self._due:
                 self._holdings = self._looked()
@@ -74,8 +74,9 @@ class SdsReader:
                 ends = [self._chunks(self._root / day_file(channel, day)) for day in {min(own), max(own)}]
                 if chunks := [chunk for chunks in ends for chunk in chunks]:
                     rate_hz = max(stream.rate_hz for chunk in chunks for stream in chunk.streams)
-                    span = min(chunk.start_ns for chunk in chunks), max(chunk.end_ns for chunk in chunks)
-                    holdings[channel] = Holding(*span, rate_hz, frozenset(own))
+                    whole = Window(min(chunk.start_ns for chunk in chunks), max(chunk.end_ns for chunk in chunks))
+                    spans = (whole.within(Window(day * DAY_NS, (day + 1) * DAY_NS)) for day in own)
+                    holdings[channel] = Holding(Window.merged(filter(None, spans)) or [whole], rate_hz)
         return holdings
 
     def _chunks(self, path: Path) -> list[Chunk]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from daq.errors import InputError
+from daq.errors import InputError, listing
 
 if TYPE_CHECKING:
     from ops.config import Config
@@ -49,7 +49,6 @@ def command(
     A `live` command serves the metrics itself, once it has the folder,
     so that a second instance is not told merely to change its port. With `keep`, the result keeps the funnel.
     """
-    import json
     import logging
 
     from ops.config import read_config
@@ -68,9 +67,23 @@ def command(
     if stages:
         logging.getLogger(__name__).info("\n%s", funnel(metrics, stages))
     if keep:
-        from ops.folder import ResultFolder
+        _close_result(config.required("out"), metrics.funnel(stages))
 
-        with ResultFolder(config.required("out")).catalog() as catalog:
-            catalog.keep_fact("funnel", json.dumps(metrics.funnel(stages)).encode())
-            if kept := len(catalog.last_reviews()):
-                logging.getLogger(__name__).info("reviewed events stay as they were left: %d, in reviews.csv", kept)
+
+def _close_result(out: Path, funnel: object) -> None:
+    import json
+    import logging
+
+    from ops.folder import ResultFolder
+
+    with ResultFolder(out).catalog() as catalog:
+        catalog.keep_fact("funnel", json.dumps(funnel).encode())
+        reviews = [(review, found) for review, found in catalog.last_reviews() if not review.is_automatic]
+    log = logging.getLogger(__name__)
+    if reviews:
+        log.info("reviewed events stay as they were left: %d, in reviews.csv", len(reviews))
+    if lost := [review.id for review, found in reviews if review.has_twin and not found]:
+        words = "If a clock correction has moved them, they are now there twice"
+        log.warning(
+            "no automatic event has the picks of these reviewed ones any more: %s. %s.", listing(lost, 5), words
+        )

@@ -34,6 +34,12 @@ def quakeml(events: Iterable[Event], with_picks: bool, automatic: Mapping[str, E
     return file.getvalue()
 
 
+def check_codes(site: str, *others: str) -> None:
+    if max(map(len, (*site.split(".", 1), *others))) > _LONGEST_CODE:
+        cause = f"QuakeML allows codes of {_LONGEST_CODE} characters, and one of {site}'s is longer"
+        raise InputError(cause, "Shorten it in the stations and the picks, or export CSV.")
+
+
 def _event(event: Event, with_picks: bool, automatic: Event | None) -> Any:
     root = f"smi:local/seisdeck/event/{id_as_name(event.id)}"
     origin = _origin(event, f"{root}/origin")
@@ -108,9 +114,7 @@ def _origin(event: Event, resource_id: str) -> Any:
 def _pick(arrival: Arrival, resource_id: str) -> Any:
     pick = arrival.pick
     network, _, station = pick.site.partition(".")
-    if max(map(len, (network, station, pick.location, pick.channel))) > _LONGEST_CODE:
-        cause = f"QuakeML allows codes of {_LONGEST_CODE} characters, and one of {pick.site}'s is longer"
-        raise InputError(cause, "Shorten it in the stations and the picks, or export CSV.")
+    check_codes(pick.site, pick.location, pick.channel)
     return qml.Pick(
         resource_id=resource_id,
         time=UTCDateTime(ns=pick.time_ns),

@@ -8,7 +8,8 @@ from daq.times import SECOND_NS, format_time
 from detect.trigger import Trigger
 from locate.event import Event
 from locate.others import Distant, Shot
-from ops.catalog import Scheduled
+from ops.findings_store import Scheduled
+from ops.reviews import Review
 from ops.tape_report import OnTape
 
 _CATALOG: dict[str, Callable[[Event], object]] = {
@@ -91,6 +92,11 @@ def write_distant(path: Path, fronts: Iterable[Distant]) -> None:
 def write_shots(path: Path, shots: Iterable[Shot]) -> None:
     rows = ((s.id, format_time(s.time_ns), f"{s.latitude:.5f}", f"{s.longitude:.5f}", s.station_count) for s in shots)
     write_table(path, ("id", "time", "latitude", "longitude", "station_count"), rows)
+
+
+def write_reviews(path: Path, reviews: Iterable[tuple[Review, bool]]) -> None:
+    rows = ((r.id, r.status, r.revision, format_time(r.made_ns), r.comment, int(found)) for r, found in reviews)
+    write_table(path, ("event_id", "status", "revision", "made", "comment", "found_automatically"), rows)
 
 
 def write_triggers(path: Path, triggers: Iterable[Trigger], on_tape: Callable[[Trigger], OnTape | None]) -> None:

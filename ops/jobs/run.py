@@ -20,7 +20,7 @@ from ops.config import METRICS_PORT, Config, detector_sections, locator_sections
 from ops.folder import ResultFolder
 from ops.health import notify
 from ops.jobs.process import interpreter_for
-from ops.jobs.records import record_path, write_record
+from ops.jobs.records import record_path, record_window, write_record
 from ops.live.acquisition import Acquisition
 from ops.live.feeds import feeds_of
 from ops.live.serving import free_port, keep_beating, keep_written, tell, until_signalled, with_broker
@@ -34,7 +34,7 @@ from ops.web.server import monitoring, token_of
 from ops.web.site import Site
 
 log = logging.getLogger(__name__)
-_LOOK_S, _MOST_UNSENT = 0.2, 1000
+_LOOK_S = 0.2
 
 
 def run(config: Config, metrics: Metrics) -> None:
@@ -67,7 +67,7 @@ def run(config: Config, metrics: Metrics) -> None:
                 asyncio.run(live.serve(feeds, catalog, outbox, metrics, stop))
         finally:
             live.write_detections(catalog)
-            if interpreter or catalog.last_reviewed_ns:
+            if interpreter or catalog.reviews.last_made_ns:
                 live.write_events(catalog)
 
 
@@ -77,7 +77,8 @@ class _Run:
     ) -> None:
         self.acquisition = acquisition
         self._config, self._table, self._interpreter = config, table, interpreter
-        self._reviewed = deque[Standing](maxlen=_MOST_UNSENT)  # by an analyst, and not yet published
+        self._reviewed = deque[tuple[str, list[Standing]]]()  # by an analyst, and not yet passed on
+        self._service: LocatorService | None = None
         self._folder = ResultFolder(config.required("out"))
         self._setup: Setup | None = None
         self._stepped = asyncio.Event()
@@ -93,14 +94,14 @@ class _Run:
         self._unrecorded = self._without_records(catalog)
         detections = keep_written(self._folder, self.write_detections, self._stepped)
         async with (
-            running(keep_beating(), detections),
+            running(keep_beating(), detections, self._pass_on_reviews()),
             publishing(self._config, outbox, metrics, local, partial(self._attend, expected)) as publisher,
         ):
             notify("READY=1")
             await self.acquisition.run(publisher, catalog, partial(self._adopt, catalog), stop)
 
-    def note(self, news: list[Standing]) -> None:
-        self._reviewed += news
+    def note(self, event_id: str, news: list[Standing]) -> None:
+        self._reviewed.append((event_id, news))
 
     def write_events(self, catalog: Catalog) -> None:
         self._folder.write_events(catalog)
@@ -122,21 +123,35 @@ class _Run:
             if not (event := catalog.located(name)):
                 record_path(self._folder, name).unlink(missing_ok=True)
             elif setup and "provisional" not in event.flags:
-                read = partial(self.acquisition.archive.read, setup.streams)
-                write_record(self._folder, event, read, setup.settings.picker.time_scale)
+                read, scale = partial(self.acquisition.archive.read, setup.streams), setup.settings.picker.time_scale
+                write_record(self._folder, event, read, scale)
+                if "reviewed_early" in event.flags and record_window(event, scale).end_ns > self.acquisition.now_ns:
+                    self._unrecorded.add(name)
 
     async def _attend(self, expected: tuple[str, ...], service: LocatorService) -> None:
         def note(news: Standing) -> None:
             self._unrecorded |= {news.id} if news.final else set()
 
         service.listeners += [tell, note]
+        self._service = service
         await asyncio.to_thread(rehearse, service.expect(expected))
-        async with running(keep_written(self._folder, self.write_events, service.changed)):
+        await keep_written(self._folder, self.write_events, service.changed)
+
+    async def _pass_on_reviews(self) -> None:
+        changed = asyncio.Event()
+
+        async def tables() -> None:  # where the locator, which would write them, is elsewhere
+            await changed.wait()
+            await keep_written(self._folder, self.write_events, changed)
+
+        async with running(tables()):
             while True:
-                if news := [self._reviewed.popleft() for _ in range(len(self._reviewed))]:
-                    self._unrecorded |= {each.id for each in news}
-                    service.changed.set()
-                    await service.announce(news)
+                while self._reviewed:
+                    event_id, news = self._reviewed.popleft()
+                    self._unrecorded.add(event_id)
+                    (self._service.changed if self._service else changed).set()
+                    if self._service:
+                        await self._service.announce(news)
                 await asyncio.sleep(_LOOK_S)
 
     def _adopt(self, catalog: Catalog, setup: Setup, has_stepped: bool) -> None:

@@ -1,10 +1,8 @@
 """`serve`: the monitor on a result. It does not claim the folder, so other commands may work there meanwhile."""
 
-import asyncio
+import time
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
-from threading import Event
 
 from daq.disk import read_bytes
 from daq.errors import InputError
@@ -12,12 +10,12 @@ from daq.sources.files import files_in
 from daq.stations import is_station_xml, read_stations
 from locate.model_files import read_model
 from ops.array import Array
-from ops.catalog import Catalog, Standing
 from ops.config import Config
 from ops.folder import ResultFolder
-from ops.live.serving import keep_beating, keep_written, until_signalled
+from ops.health import HEALTH
+from ops.jobs.kept_tables import KeptTables
+from ops.live.serving import until_signalled
 from ops.metrics import Metrics
-from ops.pipeline import running
 from ops.web.server import monitoring
 from ops.web.site import Site
 
@@ -45,41 +43,13 @@ def serve(root: Path, waveforms: Sequence[Path], clock_file: Path | None, config
     if config.stations:
         site.given_xml = read_bytes(config.stations) if is_station_xml(config.stations) else b""
     site.waveforms()
-    with until_signalled() as stop:
-        asyncio.run(_Tables(site).serve(config, stop))
-
-
-class _Tables:
-    """Keeps the CSV files in step with the analyst's edits."""
-
-    def __init__(self, site: Site) -> None:
-        self._site, self._folder, self._changed = site, site.folder, asyncio.Event()
-        with site.catalog() as catalog:  # the last server may have been killed just after an edit
-            path, reviewed_ns = self._folder.root / "reviews.csv", catalog.last_reviewed_ns
-        self._is_stale = reviewed_ns > (path.stat().st_mtime_ns if path.exists() else 0)
-
-    async def serve(self, config: Config, stop: Event) -> None:
-        loop = asyncio.get_running_loop()
-
-        def note(news: list[Standing]) -> None:
-            self._is_stale = True
-            with suppress(RuntimeError):  # the loop has ended
-                loop.call_soon_threadsafe(self._changed.set)
-
-        self._site.on_review = note
-        with monitoring(self._site, config.monitor.model_copy(update={"enabled": True})):
-            async with running(keep_beating(), self._keep()):
-                while not stop.is_set():
-                    await asyncio.sleep(0.1)
-        if self._is_stale:
-            with self._site.catalog() as catalog:
-                self._write(catalog)
-
-    async def _keep(self) -> None:
-        if not self._is_stale:
-            await self._changed.wait()
-        await keep_written(self._folder, self._write, self._changed)
-
-    def _write(self, catalog: Catalog) -> None:
-        self._is_stale = False
-        self._folder.write_events(catalog)
+    tables = KeptTables(site)
+    site.on_review = lambda event_id, news: tables.note(event_id)
+    try:
+        with until_signalled() as stop, monitoring(site, config.monitor.model_copy(update={"enabled": True})):
+            while not stop.is_set():
+                time.sleep(0.1)
+                HEALTH.beat()
+                tables.attend()
+    finally:
+        tables.finish()

@@ -9,11 +9,11 @@ from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
-from pydantic_core import to_json
+from pydantic_core import PydanticSerializationError, to_json
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import JSONResponse, PlainTextResponse, Response
+from starlette.responses import PlainTextResponse, Response
 
 from daq.blocks import Block
 from daq.errors import InputError, SeisdeckError
@@ -72,15 +72,20 @@ def samples(blocks: Iterable[Block], **facts: object) -> Response:
 
 
 def _json(value: object) -> bytes:
-    return to_json(value, inf_nan_mode="null")
+    try:
+        return to_json(value, inf_nan_mode="null")
+    except PydanticSerializationError:  # a path that is not UTF-8
+        return json.dumps(value).encode()
 
 
 def refusal(request: Request, error: Exception) -> Response:
-    """In the FDSN's form for its services, and as JSON for the rest."""
+    """In the FDSN's form for its services, as JSON for the page's requests, and else as text."""
     status, words = _explained(error)
     headers, parts = getattr(error, "headers", None), request.scope["path"].split("/")
+    if parts[1:2] == ["api"]:
+        return Response(_json({"error": words}), status, headers, "application/json")
     if parts[1:2] != ["fdsnws"]:
-        return JSONResponse({"error": words}, status, headers)
+        return PlainTextResponse(f"{words}\n", status, headers)
     service = "".join(parts[2:3])
     asked = request.scope["path"] + "?" * bool(query := request.scope["query_string"].decode("latin-1")) + query
     paragraphs = (
@@ -91,7 +96,7 @@ def refusal(request: Request, error: Exception) -> Response:
         f"Request Submitted:\n{format_time(time.time_ns())}",
         f"Service version:\n{FDSN_VERSIONS.get(service, '')}",
     )
-    return PlainTextResponse("\n\n".join(paragraphs) + "\n", status, headers)
+    return PlainTextResponse(("\n\n".join(paragraphs) + "\n").encode(errors="replace"), status, headers)
 
 
 def _explained(error: Exception) -> tuple[int, str]:
@@ -100,7 +105,7 @@ def _explained(error: Exception) -> tuple[int, str]:
             return error.status_code, error.detail
         case ValidationError():
             first = error.errors()[0]
-            name = first["loc"][0] if len(first["loc"]) == 1 else ".".join(map(str, first["loc"]))
+            name = str(first["loc"][-1]) if first["loc"] else ""
             if first["type"] == "extra_forbidden":
                 return 400, f"There is no parameter {json.dumps(name, ensure_ascii=False)}."
             return 400, f"{name}{': ' * bool(name)}{first['msg'].removeprefix('Value error, ')}."

@@ -49,10 +49,11 @@ def describe(site: Site, asked: Asked) -> dict[str, object]:
 
 
 def status(site: Site, asked: Asked) -> dict[str, object]:
+    site.watched = time.monotonic()
     with site.catalog() as catalog:
         changed_us, funnel = catalog.listing.changed_us, json.loads(catalog.fact("funnel") or "[]")
     return {
-        "now": time.time(),
+        "has_ended": site.has_ended,
         "mode": site.mode,
         "changed_us": changed_us,
         "funnel": site.metrics.funnel(site.stages) if site.stages else funnel,

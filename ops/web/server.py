@@ -5,6 +5,7 @@ import logging
 import os
 import socket
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -35,6 +36,7 @@ _PAGES = Path(__file__).with_name("static")
 _SHORTEST_TOKEN = 12
 _LARGEST_MAP_MB = 50
 _MOST_CONNECTIONS = 200
+_LAST_LOOK_S = 1.0  # for an open page to see how the work has ended
 _GEOMETRIES = {"Point", "LineString", "Polygon", "MultiPoint", "MultiLineString", "MultiPolygon"}
 
 
@@ -90,6 +92,7 @@ def monitoring(site: Site, settings: Monitor) -> Iterator[None]:
         timeout_graceful_shutdown=1,
     )
     with _listening(settings) as listener:
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each answer's body waits 40 ms
         server = uvicorn.Server(options)
         thread = Thread(target=server.run, args=([listener],), name="monitor", daemon=True)
         thread.start()
@@ -98,6 +101,9 @@ def monitoring(site: Site, settings: Monitor) -> Iterator[None]:
         try:
             yield
         finally:
+            site.has_ended = True
+            if site.stages and time.monotonic() - site.watched < _LAST_LOOK_S:
+                time.sleep(_LAST_LOOK_S)
             server.should_exit = True
             thread.join(5)
 

@@ -1,5 +1,6 @@
 """What the monitor shows: a result folder, and whatever is at work in it."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -33,10 +34,12 @@ class Site:
     live: "LiveView | None" = None
     amend: Callable[[Array], Array] = lambda array: array  # by what the user has given anew
     given_xml: bytes | None = None
-    on_review: Callable[[list[Standing]], None] = lambda news: None
+    on_review: Callable[[str, list[Standing]], None] = lambda event_id, news: None
+    watched: float = -math.inf  # when a page last asked how things are, on the monotonic clock
+    has_ended: bool = False
     _lock: Lock = field(default_factory=Lock)
     _building: Lock = field(default_factory=Lock)
-    _waveforms: Waveforms | None = None
+    _waveforms: tuple[object, Waveforms] | None = None
     _locator: tuple[object, Locator] | None = None
 
     @property
@@ -60,11 +63,12 @@ class Site:
             return catalog.fact(STATION_XML) if self.given_xml is None else self.given_xml
 
     def waveforms(self) -> Waveforms:
-        inputs = self.array().waveforms
+        array = self.array()
+        key = array.waveforms, array.read_ns
         with self._lock:
-            if not self._waveforms or self._waveforms.inputs != inputs:
-                self._waveforms = Waveforms(self.folder, inputs)
-            return self._waveforms
+            if not self._waveforms or self._waveforms[0] != key:
+                self._waveforms = key, Waveforms(self.folder, array.waveforms)
+            return self._waveforms[1]
 
     def locator(self, array: Array, sites: Sequence[str] = ()) -> Locator:
         """Like the one that made the catalogue, and knowing these stations too. It is ready to answer at once."""

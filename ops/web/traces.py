@@ -11,6 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.routing import Route
 
+from daq.archive import Span
 from daq.blocks import Block, Channel
 from daq.sources.files import Holding
 from daq.times import DAY_NS, SECOND_NS, Window, nanoseconds
@@ -113,12 +114,17 @@ def drum(site: Site, asked: _Day) -> Response:
             for extremes, extreme in ((lows, np.fmin), (highs, np.fmax)):
                 extremes[steps[kept]] = extreme(extremes[steps[kept]], extreme.reduceat(values, firsts[kept]))
     blocks = (Block(channel, start_ns, 1 / _DRUM_STEP_S, values) for values in (lows, highs))
-    days = sorted(held[channel].days)
+    days = {day for span in held[channel].spans for day in Span(channel, *span).days()}
     earlier, later = (
         max((d for d in days if d < asked.day), default=math.nan),
         min((d for d in days if d > asked.day), default=math.nan),
     )
-    return samples(blocks, highpass_hz=highpass_hz, earlier=earlier, later=later)
+    return samples(
+        blocks,
+        band_hz=(highpass_hz, asked.lowpass_hz * (asked.lowpass_hz < USABLE_BAND * held[channel].rate_hz)),
+        earlier=earlier,
+        later=later,
+    )
 
 
 def _held(site: Site, names: Sequence[str]) -> dict[Channel, Holding]:

@@ -24,7 +24,8 @@ class Waveforms:
     """`inputs` gives each file or folder its clock file. They are indexed in the background."""
 
     def __init__(self, folder: ResultFolder, inputs: Mapping[Path, Path | None]) -> None:
-        self.inputs, self.notes = inputs, list[str]()
+        self.notes = list[str]()
+        self._inputs, self._retimed = inputs, set[Channel]()  # these are read from the archive as input, with a clock
         self._folder, self._archive = folder, SdsReader(folder.archive)
         self._indexed = Future[list[tuple[WaveformFiles, dict[Channel, Holding]]]]()
         Thread(target=self._index, name="indexing", daemon=True).start()
@@ -36,13 +37,14 @@ class Waveforms:
     def holdings(self, patient: bool = True) -> dict[Channel, Holding]:
         holdings = dict(self._archive.holdings())
         for _, own in self._files() if patient or self.is_indexed else ():
-            holdings |= {name: held.joined(holdings.get(name, held)) for name, held in own.items()}
+            holdings |= {name: held.joined(holdings[name]) if name in holdings else held for name, held in own.items()}
         return holdings
 
     def read(self, channels: Collection[Channel], start_ns: int, end_ns: int) -> list[Block]:
         """The channels must be among the holdings, as their codes become paths."""
-        blocks = [block for channel in channels for block in self._archive.read(channel, start_ns, end_ns)]
-        for files, _ in self._files():
+        indexed = self._files()
+        blocks = [b for channel in set(channels) - self._retimed for b in self._archive.read(channel, start_ns, end_ns)]
+        for files, _ in indexed:
             part = files.within(start_ns, end_ns)
             part.streams = {stream for stream in files.streams if stream.channel in channels}
             try:
@@ -58,13 +60,16 @@ class Waveforms:
             raise HTTPException(503, "The waveform files are still being indexed. Try again in a moment.") from None
 
     def _index(self) -> None:
-        by_clock, found = defaultdict(list), []
-        for path, clock_file in self.inputs.items():
-            if not path.is_relative_to(self._folder.archive.resolve()) or clock_file:
+        by_clock, found, archive = defaultdict(list), [], self._folder.archive.resolve()
+        for path, clock_file in self._inputs.items():
+            if not path.is_relative_to(archive) or clock_file:
                 by_clock[clock_file].append(path)
         try:
             for clock_file, paths in by_clock.items():
-                found += self._opened(paths, clock_file)
+                for files in self._opened(paths, clock_file):
+                    found.append(files)
+                    own = (file for file in files.sources.values() if clock_file and file.path.is_relative_to(archive))
+                    self._retimed |= {stream.channel for file in own for stream in file.streams}
             if self.notes and any(self._folder.records.glob("*.mseed")):
                 found += self._opened([self._folder.records], None)
             self._indexed.set_result([(files, files.holdings()) for files in found])

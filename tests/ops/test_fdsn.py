@@ -15,7 +15,10 @@ from obspy.io.stationxml.core import validate_stationxml
 
 from daq.archive import ArchiveWriter
 from daq.live_archive import LiveArchive
+from ops.folder import ResultFolder
+from ops.metrics import Metrics
 from ops.web.fdsn import dataselect, event
+from ops.web.site import Site
 from tests.ops.web import copied, visiting
 from tests.support import T0, block, rows, seisdeck
 
@@ -189,6 +192,22 @@ def test_waveforms_are_the_stored_samples_singly_and_in_bulk(client, simulation,
     monkeypatch.setattr(dataselect, "MOST_SAMPLES", 10_000)
     with pytest.raises(FDSNRequestTooLargeException):
         client.get_waveforms("XX", "SE", "", "EHZ", start, start + 101)
+
+
+@pytest.mark.filterwarnings("ignore:Sample spacing")
+def test_short_records_far_apart_are_not_too_many_and_need_no_network_code(tmp_path):
+    paths = [tmp_path / f"{day}.sac" for day in range(30)]
+    for day, path in enumerate(paths):
+        stats = {"station": "A", "channel": "HHZ", "sampling_rate": 1000, "starttime": UTCDateTime(1965, 1, 1 + day)}
+        obspy.Trace(np.arange(100, dtype=np.float32), stats).write(str(path), "SAC")
+    inputs = {"waveforms": dict.fromkeys(paths)}
+    with visiting(
+        Site(ResultFolder(tmp_path), Metrics(), amend=lambda array: array.model_copy(update=inputs))
+    ) as visitor:
+        stream = Client(visitor.address).get_waveforms_bulk(
+            [("", "A", "", "HHZ", UTCDateTime(1964, 1, 1), UTCDateTime(0))]
+        )
+    assert same_samples(stream, obspy.read(tmp_path / "*.sac"))
 
 
 def test_an_archive_is_served_across_midnight_and_gaps_and_as_it_grows(tmp_path):

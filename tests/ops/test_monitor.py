@@ -24,7 +24,11 @@ TOKEN = "a token of some length"
 def test_no_other_origin_or_host_can_change_anything(processed, tmp_path):
     with visiting(copied(processed, tmp_path), names=["Hub.example.org"]) as visitor:
         name = visitor.events()[0]["id"]
-        change = {"id": name, "revision": 0, "edit": {"action": "verdict", "verdict": "rejected"}}
+        change = {
+            "id": name,
+            "version": visitor.json("event", id=name)["version"],
+            "edit": {"action": "verdict", "verdict": "rejected"},
+        }
         for headers in (
             {"Origin": "http://elsewhere.example"},
             {"Origin": "null"},

@@ -138,6 +138,34 @@ def test_a_dragged_pick_moves_the_origin_and_outlasts_a_restart_and_reprocessing
     leave(page)
 
 
+def test_keys_act_on_what_is_showing_and_undo_takes_back_a_verdict(processed, page, tmp_path):
+    with visiting(copied(processed, tmp_path)) as visitor:
+        first, second, *_ = (each["id"] for each in visitor.events())
+        page.goto(f"{visitor.address}/#review")
+        wait_until(lambda: len(picture(page, "One station")) > 30_000)
+        page.get_by_label(re.compile("Uncertainty of P")).first.fill("0.2")
+        page.get_by_label(re.compile("Uncertainty of S")).first.click()
+        expect(page.locator("#status")).to_have_text("edited")
+        page.keyboard.press("Control+a")
+        page.keyboard.type("0.05\n")
+        expect(page.locator("#history tr")).to_have_text(
+            [re.compile("S .* 0.05 s"), re.compile("P .* 0.2 s"), re.compile("auto")]
+        )
+        page.get_by_role("img", name="One station").hover(position={"x": 300, "y": 30})
+        page.keyboard.type("rz")
+        expect(page.locator("#history")).to_contain_text("undid")
+        assert (page.locator("#event").inner_text(), page.locator("#status").inner_text()) == (first, "edited")
+        page.keyboard.press("n")
+        expect(page.locator("#event")).to_have_text(second)
+        page.keyboard.press("p")
+        expect(page.locator("#history")).to_contain_text(re.compile(r"moved P at \S+ by [-+][0-2]\."))
+        page.get_by_label("Comment").fill("unsaved")
+        page.go_back()
+        expect(page.locator("#event")).to_have_text(first)
+        wait_until(lambda: visitor.json("event", id=second)["comment"] == "unsaved")
+        leave(page)
+
+
 def test_an_unlocated_detection_is_picked_with_the_pointer(simulation, page, tmp_path):
     strict = written(tmp_path / "strict.toml", "association.min_score = 1000")
     seisdeck("process", simulation / "waveforms", *tables(simulation), "--out", tmp_path / "out", "--config", strict)

@@ -1,5 +1,6 @@
 """An analyst's edits, through the monitor's API."""
 
+import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -7,6 +8,7 @@ from contextlib import closing
 import numpy as np
 import obspy
 import pytest
+from obspy.clients.fdsn import Client
 
 from daq.stations import Station, StationTable
 from daq.times import parse_time
@@ -15,7 +17,7 @@ from locate.prediction import predictions
 from ops.catalog_schema import MIGRATIONS
 from ops.folder import ResultFolder
 from tests.ops.web import Visitor, copied, visiting
-from tests.support import T0, refusal, rows, seisdeck, tables, written
+from tests.support import T0, refusal, rows, seisdeck, tables, wait_until, written
 
 
 @pytest.fixture
@@ -30,6 +32,12 @@ def first_event(visitor, number=0):
 def moved(visitor, event, by_s, number=0):
     pick = event["picks"][number]
     return visitor.edit(event, "pick", site=pick["site"], phase=pick["phase"], time=pick["time"] + by_s)
+
+
+def late_clocks(simulation, folder, by_s):
+    days, stations = ("1983-07-14T00:00", "1983-07-15T00:00"), rows(simulation / "stations.csv")
+    lines = [f"XX,{row['station']},{day}:00,{day}:{by_s:05.2f}\n" for row in stations for day in days]
+    return written(folder / "clock.csv", "network,station,instrument_time,reference_time\n" + "".join(lines))
 
 
 def test_an_edit_gives_the_origin_that_locate_gives_for_the_same_picks(simulation, out, tmp_path):
@@ -79,7 +87,7 @@ def test_an_edit_of_a_stale_or_unknown_thing_changes_nothing(out):
     with visiting(out) as visitor:
         seen = first_event(visitor)
         event, pick = moved(visitor, seen, 0.1), seen["picks"][0]
-        assert "Someone else" in visitor.edit(seen, "verdict", 409, verdict="rejected")["error"]
+        assert "has just changed" in visitor.edit(seen, "verdict", 409, verdict="rejected")["error"]
         assert "XX.NONE" in visitor.edit(event, "pick", 400, site="XX.NONE", phase="P", time=pick["time"])["error"]
         assert "over an hour" in visitor.edit(event, "pick", 400, site=pick["site"], phase="P", time=0)["error"]
         assert "finite" in visitor.edit(event, "pick", 400, site=pick["site"], phase="P", time=float("nan"))["error"]
@@ -95,10 +103,7 @@ def test_reprocessing_keeps_edits_and_verdicts_though_first_picks_and_so_ids_cha
     rejected = visitor.edit(first_event(visitor, 1), "comment", comment="=noise, <b>")
     visitor.edit(rejected, "verdict", verdict="rejected")
     server.kill()
-    # A clock correction of 20 ms renames every event.
-    sites = sorted({(row["network"], row["station"]) for row in rows(simulation / "stations.csv")})
-    lines = [f"{n},{s},{day}T00:00:00,{day}T00:00:00.02\n" for n, s in sites for day in ("1983-07-14", "1983-07-15")]
-    clock = written(tmp_path / "clock.csv", "network,station,instrument_time,reference_time\n" + "".join(lines))
+    clock = late_clocks(simulation, tmp_path, 0.02)  # which renames every event
     old_ids = [row["event_id"] for row in rows(out / "catalog.csv")]
     done = seisdeck("process", simulation / "waveforms", "--clock", clock, *tables(simulation), "--out", out)
     assert "stay as they were left: 2" in done.stderr
@@ -120,7 +125,7 @@ def test_a_missed_earthquake_is_picked_by_hand_and_not_doubled_when_it_is_found(
     out, strict = tmp_path / "out", written(tmp_path / "strict.toml", "association.min_score = 1000")
     arguments = "process", simulation / "waveforms", *tables(simulation), "--out", out
     seisdeck(*arguments, "--config", strict)
-    truth, event = rows(simulation / "truth.csv")[0], {"id": None, "revision": 0}
+    truth, event = rows(simulation / "truth.csv")[0], {"id": None}
     picks = [row for row in rows(simulation / "true_picks.csv") if row["event_id"] == truth["event_id"]]
     with visiting(out) as visitor:
         assert visitor.events() == []
@@ -209,3 +214,91 @@ def test_serve_names_what_is_wrong_with_its_input(processed, tmp_path):
     assert "no catalogue, archive or tapes" in refusal("serve", tmp_path)
     assert "without a token" in refusal("serve", processed, "--host", "0.0.0.0")
     assert "not GeoJSON" in refusal("serve", processed, "--map", written(tmp_path / "coast.json", "[1, 2]"))
+
+
+def test_renumbered_pick_files_neither_hide_an_earthquake_nor_take_a_verdict_meant_for_another(simulation, tmp_path):
+    def locate(ids):
+        lines = (simulation / "true_picks.csv").read_text().splitlines(True)
+        kept = [f"{ids[line[:4]]}{line[4:]}" for line in lines[1:] if line[:4] in ids]
+        picks = written(tmp_path / "mine.csv", "".join([lines[0], *kept]))
+        seisdeck("locate", picks, *tables(simulation), "--out", tmp_path / "out")
+
+    locate({"sim2": 1, "sim3": 2, "sim4": 3})
+    with visiting(tmp_path / "out") as visitor:
+        seen, accepted = first_event(visitor), visitor.edit(first_event(visitor, 1), "verdict", verdict="accepted")
+        assert len(seen["stations"]) == len(visitor.json("site")["stations"])
+        locate({"sim1": 1, "sim2": 2, "sim3": 3, "sim4": 4})
+        visitor.edit(seen, "verdict", 409, verdict="rejected")
+        listed = [(event["id"], event["status"]) for event in visitor.events()]
+        assert listed == [("1", "automatic"), ("2b", "automatic"), ("2", "accepted"), ("4", "automatic")]
+        assert visitor.json("event", id="2")["origin"] == accepted["origin"]
+        assert len(Client(visitor.address).get_stations(format="text")[0]) == len(seen["stations"])
+
+
+def test_stray_picks_and_comments_do_not_stand_in_the_locators_way(simulation, out, tmp_path):
+    with visiting(out) as visitor:
+        real, second, third = (first_event(visitor, number) for number in range(3))
+        first, *others = ({key: pick[key] for key in ("site", "phase", "time")} for pick in real["picks"][:3])
+        assert f"is the P of event {real['id']}" in visitor.edit({"id": None}, "pick", 400, **first)["error"]
+        stray = visitor.edit({"id": None}, "pick", **first | {"time": first["time"] - 1})
+        for pick in others:
+            stray = visitor.edit(stray, "pick", **pick)
+        visitor.edit(stray, "verdict", verdict="rejected")
+        noted = visitor.edit(second, "comment", comment="felt")
+        moved(visitor, third, 0.1)
+        done = seisdeck(
+            "process",
+            simulation / "waveforms",
+            "--clock",
+            late_clocks(simulation, tmp_path, 0.1),
+            *tables(simulation),
+            "--out",
+            out,
+        )
+        assert "warning" not in done.stderr
+        statuses = [event["status"] for event in visitor.events()]
+        assert sorted(statuses) == ["automatic"] * 3 + ["edited", "rejected"]
+        again = visitor.json("event", id=noted["id"])
+        assert (again["comment"], again["status"]) == ("felt", "automatic")
+        assert again["origin"]["time"] == pytest.approx(noted["origin"]["time"] + 0.1, abs=0.03)
+    done = seisdeck(
+        "process",
+        simulation / "waveforms",
+        "--clock",
+        late_clocks(simulation, tmp_path, 2),
+        *tables(simulation),
+        "--out",
+        out,
+    )
+    assert "there twice" in done.stderr
+
+
+def test_a_served_result_follows_its_input_whatever_that_is_called(simulation, tmp_path):
+    out = tmp_path / os.fsdecode(b"r\xe9sultat")
+    shutil.copytree(simulation / "waveforms", out / "archive")
+    (trace,) = obspy.read(simulation / "waveforms/*/*/SE/EHZ.D/*")
+    with visiting(out) as visitor:
+        seisdeck(
+            "detect", out / "archive", "--clock", late_clocks(simulation, tmp_path, 2), "--out", out, errors="replace"
+        )
+        start = trace.stats.starttime
+        (served,) = Client(visitor.address).get_waveforms("XX", "SE", "", "EHZ", start, start + 9999)
+        assert (served.stats.starttime, served.data.tolist()) == (start + 2, trace.data.tolist())
+        assert visitor.json("site")["name"].endswith("sultat")
+
+
+def test_stations_that_are_given_to_serve_replace_their_namesakes(simulation, out, start, tmp_path):
+    lines = [
+        f",{row['station']},{float(row['latitude']) + 1},{row['longitude']},{row['elevation_m']}\n"
+        for row in rows(simulation / "stations.csv")
+    ]
+    table = written(tmp_path / "north.csv", "network,station,latitude,longitude,elevation_m\n" + "".join(lines))
+    visitor = Visitor.of(start("serve", out, "--port", 0, "--stations", table))
+    before = first_event(visitor)
+    assert len(visitor.json("site")["stations"]) == len(lines)
+    after = moved(visitor, before, 0.001)
+    assert (after["origin"]["latitude"] - before["origin"]["latitude"], len(after["picks"])) == (
+        pytest.approx(1, abs=0.02),
+        len(before["picks"]),
+    )
+    wait_until(lambda: "edited" in rows(out / "catalog.csv")[0]["flags"])

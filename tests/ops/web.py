@@ -58,7 +58,7 @@ class Visitor:
         return sorted((dict(zip(found["columns"], row, strict=True)) for row in found["rows"]), key=lambda e: e["time"])
 
     def edit(self, event, action, status=200, **values):
-        change = {"id": event["id"], "revision": event["revision"], "edit": {"action": action} | values}
+        change = {"id": event["id"], "version": event.get("version", ""), "edit": {"action": action} | values}
         return self.json("event", change, status)
 
 

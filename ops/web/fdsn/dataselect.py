@@ -1,7 +1,9 @@
 """fdsnws-dataselect: exactly the samples that lie within the times asked for, as miniSEED."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -9,8 +11,7 @@ from starlette.exceptions import HTTPException
 
 from daq import mseed
 from daq.blocks import Block, Channel
-from daq.sources.files import Holding
-from daq.times import DAY_NS, SECOND_NS, Window, nanoseconds
+from daq.times import SECOND_NS, Window, nanoseconds
 from ops.web.fdsn.parameters import Boolean, Selecting, Selection
 from ops.web.fdsn.service import Answer, service
 from ops.web.site import Site
@@ -19,6 +20,7 @@ from ops.web.waveforms import Waveforms
 MOST_SAMPLES = 1_000_000_000
 _SAMPLES_PER_PART = 500_000
 _RECORD_BYTES = 512
+_GROWTH_S = 3600  # by which an archive may have grown since it was last looked through
 _INCLUDED = 1e-3  # of a sample: one that is no later than this after the end is on it
 
 
@@ -40,23 +42,25 @@ def _answer(site: Site, query: _DataQuery, selections: Sequence[Selection]) -> A
             for channel in filter(selection.matches, channels):
                 end_ns = selection.end_ns + nanoseconds(_INCLUDED / holdings[channel].rate_hz)
                 wanted[channel].append(Window(selection.start_ns, end_ns))
-    windows = {channel: _on_held_days(wanted[channel], holdings[channel]) for channel in sorted(wanted)}
-    count = sum(_most_samples(window, holdings[channel]) for channel, own in windows.items() for window in own)
+    windows, count = {}, 0.0
+    for channel in sorted(wanted):
+        held, asked = holdings[channel], Window.merged(wanted[channel])
+        count += held.rate_hz * sum(end - start for start, end in _common(asked, held.spans)) / SECOND_NS
+        growth = Window(held.end_ns, held.end_ns + nanoseconds(_GROWTH_S))
+        windows[channel] = _common(asked, Window.merged([*held.spans, growth]))
     if count > MOST_SAMPLES:
         raise HTTPException(413, f"That may be {count:,.0f} samples, and the limit is {MOST_SAMPLES:,}. Ask for less.")
     parts = (part for c, own in windows.items() for part in _records(waveforms, c, holdings[c].rate_hz, own, query))
     return "application/vnd.fdsn.mseed", parts
 
 
-def _on_held_days(wanted: list[Window], held: Holding) -> list[Window]:
-    """A growing archive may have gone on into the next day since it was last looked through."""
-    days = Window.merged(Window(day * DAY_NS, (day + 1) * DAY_NS) for day in {*held.days, max(held.days) + 1})
-    return [part for window in Window.merged(wanted) for each in days if (part := window.within(each))]
-
-
-def _most_samples(window: Window, held: Holding) -> float:
-    part = window.within(Window(held.start_ns, held.end_ns))
-    return held.rate_hz * (part.end_ns - part.start_ns) / SECOND_NS if part else 0
+def _common(windows: list[Window], others: list[Window]) -> list[Window]:
+    """Each list is in order, with no overlaps."""
+    parts: list[Window | None] = []
+    for window in windows:
+        first = bisect_right(others, window.start_ns, key=lambda other: other.end_ns)
+        parts += takewhile(bool, (window.within(others[k]) for k in range(first, len(others))))
+    return list(filter(None, parts))
 
 
 def _records(
@@ -70,12 +74,15 @@ def _records(
                 yield from (block for block in found if query.quality not in ("DR" if block.clock_corrected else "Q"))
 
     if query.minimumlength or query.longestonly:
-        half_ns = nanoseconds(0.25 / rate_hz)
-        unbroken = Window.merged(Window(b.start_ns - half_ns, b.end_ns + half_ns) for b in blocks(windows))
+        half_ns, unbroken = nanoseconds(0.25 / rate_hz), []
+        for block in blocks(windows):
+            unbroken.append(Window(block.start_ns - half_ns, block.end_ns + half_ns))
+            yield b""
+        unbroken = Window.merged(unbroken)
         long = [w for w in unbroken if w.end_ns - w.start_ns - half_ns >= nanoseconds(query.minimumlength)]
         long = [max(long, key=lambda w: w.end_ns - w.start_ns)] if long and query.longestonly else long
-        windows = [part for window in windows for each in long if (part := window.within(each))]
-    return (b"".join(mseed.pack(block, _RECORD_BYTES)) for block in blocks(windows))
+        windows = _common(windows, long)
+    yield from (b"".join(mseed.pack(block, _RECORD_BYTES)) for block in blocks(windows))
 
 
 ROUTES = service("dataselect", _DataQuery, _answer)

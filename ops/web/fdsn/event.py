@@ -74,6 +74,11 @@ def _answer(site: Site, query: _EventQuery, selections: Sequence[Selection]) -> 
     if len(rows) > MOST_EVENTS:
         cure = "Narrow it, use limit and offset, or ask for format=text."
         raise HTTPException(413, f"{len(rows):,} events match, and the limit is {MOST_EVENTS:,}. {cure}")
+    if query.includearrivals:
+        from ops.formats.quakeml import check_codes
+
+        for name in site.array().used:  # now, as no refusal can follow the first part
+            check_codes(name)
     return XML, _quakeml(site, rows, query)
 
 

@@ -134,6 +134,8 @@ def read_bulk(form: type[_Query], body: bytes) -> tuple[_Query, list[Selection]]
     if misplaced := query.model_fields_set & {*_CODES, "starttime", "endtime"}:
         raise HTTPException(400, f"In a POST, {min(misplaced)} belongs in the lines that select channels.")
     for words in (line.split() for line in lines if "=" not in line):
+        if len(words) == 5 and not re.match(r"\d{4}-", words[2]) and re.match(r"\d{4}-", words[3]):
+            words.insert(0, "--")  # ObsPy writes nothing for an empty network code
         if len(words) != 6:
             raise HTTPException(400, f"{' '.join(words)[:100]!r} is not NET STA LOC CHA STARTTIME ENDTIME.")
         given = zip((*_CODES, "starttime", "endtime"), words, strict=True)

@@ -17,7 +17,7 @@ from ops.web.fdsn.parameters import Query, Selecting, Selection, read_bulk, read
 from ops.web.site import Site
 
 XML, TEXT = "application/xml", "text/plain"
-Answer = tuple[str, Iterator[bytes]]  # its type, and its parts; none, if there is no data
+Answer = tuple[str, Iterator[bytes]]  # its type, and its parts, which are all empty if there is no data
 _Query = TypeVar("_Query", bound=Query)
 _XS_TYPES = {"number": "double", "integer": "int"}
 _LONGEST_REST_S = 1.0
@@ -37,8 +37,9 @@ def service(
         else:
             query, selections = read_bulk(form, body)
         kind, parts = answer(site, query, selections)
-        if (first := next(parts, None)) is not None:
-            return StreamingResponse(chain([first], _paced(parts) if site.stages else parts), media_type=kind)
+        parts = filter(None, _paced(parts) if site.stages else parts)
+        if first := next(parts, None):
+            return StreamingResponse(chain([first], parts), media_type=kind)
         if query.nodata == "404":
             raise HTTPException(404, "Nothing matches the request.")
         return Response(status_code=204)

@@ -85,12 +85,14 @@ def _chosen(
 
 
 def _written(networks: list[Any], query: _StationQuery) -> Iterator[bytes]:
-    from obspy import Inventory
+    from obspy import Inventory, UTCDateTime
 
     if not networks:
         return
     inventory = Inventory(networks, source="seisdeck", module="seisdeck", module_uri=None)
     if query.format == "text":
+        for entry in (*networks, *(station for network in networks for station in network)):
+            entry.start_date = entry.start_date or UTCDateTime(1900, 1, 1)  # the format has no way to say unknown
         inventory.write(text := io.StringIO(), format="STATIONTXT", level=query.level)
         yield f"{text.getvalue()}\n".encode()
     else:

@@ -5,7 +5,7 @@ const PATIENCE_MS = 60000;
 async function ask(route, options) {
   let answer;
   try {
-    answer = await fetch(`api/${route}`, { ...options, signal: AbortSignal.timeout(PATIENCE_MS) });
+    answer = await fetch(`${location.origin}${location.pathname}api/${route}`, { ...options, signal: AbortSignal.timeout(PATIENCE_MS) });
   } catch {
     throw new Error("seisdeck does not answer. If it has ended, `seisdeck serve` shows its result.");
   }
@@ -29,5 +29,5 @@ async function read(answer) {
 export const get = async (route, values) => read(await ask(values ? `${route}?${new URLSearchParams(values)}` : route));
 
 export async function post(route, body) {
-  return read(await ask(route, { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(body) }));
+  return read(await ask(route, { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(body), keepalive: route === "event" }));
 }

@@ -1,7 +1,7 @@
 // The frame of the page: its tabs, its theme, and which view the address asks for.
 
 import { catalogue } from "./catalogue.js";
-import { empty, fill, h, refresh } from "./dom.js";
+import { empty, fill, h, prose, refresh } from "./dom.js";
 import { drum } from "./drum.js";
 import { readColours } from "./plot.js";
 import { review } from "./review.js";
@@ -49,10 +49,11 @@ function route() {
 
 function frame() {
   const { site, status, error } = store;
-  const [words, tone] = error ? ["no connection", "bad"] : (MODES[mode] ?? ["connecting", "soft"]);
+  const [words, tone] = error ? (status?.has_ended ? ["ended", "soft"] : ["no connection", "bad"]) : (MODES[mode] ?? ["connecting", "soft"]);
   fill(element("link"), words).className = `pill ${tone}`;
+  document.body.classList.toggle("stale", Boolean(error));
   const problems = (status?.problems ?? []).map((problem) => `Problem: ${problem}.`);
-  refresh(element("alerts"), (error ? [error] : [...problems, ...(site?.notes ?? [])]).map((each) => h("p", each)));
+  refresh(element("alerts"), (error ? [error] : [...problems, ...(site?.notes ?? [])]).map((each) => h("p", prose(each))));
   if (!mode) return;
   document.title = `${site.name} · seisdeck`;
   refresh(element("name"), site.name);

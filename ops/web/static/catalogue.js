@@ -19,6 +19,7 @@ const EVENT_COLUMNS = [
   number("picks", "Picks", 0), number("gap_deg", "Gap (°)", 0),
   ["quality", "Grade", (event) => event.quality],
   ["status", "Status", (event) => h(`span.${tone(event.status)}`, event.status)],
+  ["id", "Id", (event) => event.id, "soft"],
 ];
 const DETECTION_COLUMNS = [
   ["time", "Start (UTC)", (row) => h("a", { href: detectionLink(row), title: "Pick it by hand" }, format.moment(row.time, 1))],
@@ -51,7 +52,8 @@ export function catalogue(values, signal) {
     const time = (key, label) => h("input", {
       size: 17, placeholder: label, "aria-label": label, value: selection[key] == null ? "" : format.moment(selection[key]),
       onchange: ({ target }) => {
-        const value = target.value.trim() ? format.parseMoment(target.value) : null;
+        const wholeDay = key === "end" && target.value.trim().length === 10 ? 86399.999 : 0;
+        const value = target.value.trim() ? format.parseMoment(target.value) + wholeDay : null;
         target.setAttribute("aria-invalid", Number.isNaN(value));
         if (Number.isNaN(value)) toast("Write a time like 2014-08-24 or 2014-08-24 13:05.");
         else set(key)(value);
@@ -69,11 +71,12 @@ export function catalogue(values, signal) {
 
   function update() {
     const rows = inOrder(selected());
+    if (!signal.aborted) history.replaceState(null, "", showsEvents ? "#catalogue" : "#catalogue?unlocated");
     const tab = (isEvents, words) => h("button", { "aria-pressed": String(showsEvents === isEvents), onclick: () => update((showsEvents = isEvents)) }, words);
     const some = (part, whole, noun) => (part < whole ? `${format.count(part)} of ` : "") + format.plural(whole, noun);
     fill(tabs,
       h("span.group", tab(true, some(rows.length, store.events.size, "event")), tab(false, some(detections.rows.length, detections.count, "unlocated detection"))),
-      h("span.end.small.soft", showsEvents ? "Click a time to review the event." : "Click a time to pick it by hand."));
+      h("span.end.small.soft", showsEvents ? "Depth is below sea level. Click a time to review the event." : "Click a time to pick it by hand."));
     const notice = showsEvents ? !rows.length && noEvents() : !detections.count && empty("None", "Every detection gave an event.");
     fill(nothing, notice).hidden = !notice;
     events.element.hidden = notice || !showsEvents;

@@ -24,8 +24,10 @@ export function refresh(element, ...children) {
   if (fresh.innerHTML !== element.innerHTML) element.replaceChildren(...fresh.childNodes);
 }
 
+/** With what lies between backticks set as code. */
+export const prose = (words) => (typeof words === "string" ? words.split("`").map((part, k) => (k % 2 ? h("code", part) : part)) : words);
 export const card = (title, ...children) => h("section.card", h("div.bar", h("h2", title)), children);
-export const empty = (what, advice) => h("div.empty", h("b", what), advice);
+export const empty = (what, advice) => h("div.empty", h("b", what), prose(advice));
 export const table = (titles, rows) => h("table", h("thead", h("tr", titles.map((title) => h("th", title)))), h("tbody", rows));
 export const link = (view, values) => `#${view}?${new URLSearchParams(values)}`;
 
@@ -48,7 +50,7 @@ export const tone = (word) => TONES[word] ?? (WARNINGS.includes(word) ? "warn" :
 let toastTimer;
 export function toast(words) {
   if (!words) return;
-  const element = fill(document.getElementById("toast"), words);
+  const element = fill(document.getElementById("toast"), prose(words));
   element.hidden = false;
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => (element.hidden = true), 2000 + 50 * words.length);

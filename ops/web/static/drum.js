@@ -72,12 +72,13 @@ export function drum(values, signal) {
     for (const { time, status } of store.events.values()) {
       if (time < zero || time >= zero + lines * LINE_S || status === "rejected") continue;
       pen.beginPath();
-      pen.arc(xAt((time - zero) % LINE_S), yAt(Math.floor((time - zero) / LINE_S)), 3.5, 0, 7);
+      pen.arc(xAt((time - zero) % LINE_S), yAt(Math.floor((time - zero) / LINE_S)) - Math.min(0.45 * pitch, 12), 3, 0, 7);
       pen.fill();
       pen.stroke();
     }
     place = (x, y) => zero + clamp(Math.round((y - area.top) / pitch - 1), 0, lines - 1) * LINE_S + clamp((x - area.left) / pixels, 0, 1) * LINE_S;
-    scaleNote.textContent = `Lines are ${format.amplitude(Math.abs(pitch / scale))} counts apart, above ${+shown.highpass_hz.toPrecision(2)} Hz.`;
+    const [low, high] = shown.band_hz.map((hz) => +hz.toPrecision(3));
+    scaleNote.textContent = `Lines are ${format.amplitude(Math.abs(pitch / scale))} counts apart, ${high ? `from ${low} to ${high}` : `above ${low}`} Hz.`;
   }
 
   const amplify = (factor) => plot.redraw((gain = clamp(gain * factor, 1e-3, 100)));

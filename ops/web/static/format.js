@@ -29,5 +29,6 @@ export function duration(seconds) {
 export const latitude = (value, digits) => `${Math.abs(value).toFixed(digits)}°${value < 0 ? "S" : "N"}`;
 export const wrapped = (value) => value - 360 * Math.round(value / 360);
 export const longitude = (value, digits) => `${Math.abs(wrapped(value)).toFixed(digits)}°${wrapped(value) < 0 ? "W" : "E"}`;
-export const magnitude = (event) => (event.magnitude == null ? "–" : `${event.magnitude_type} ${fixed(event.magnitude, 1)}`);
+export const isLowerBound = (event) => event.flags.includes("magnitude_lower_bound");
+export const magnitude = (event) => (event.magnitude == null ? "–" : `${event.magnitude_type} ${isLowerBound(event) ? ">" : ""}${fixed(event.magnitude, 1)}`);
 export const amplitude = (value) => new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 2 }).format(value);

@@ -114,7 +114,7 @@ export class MapPlot extends Plot {
       const at = named.length < MOST_NAMED && [y + 12, y - 13].find((at) => !named.some(covers(at, 18)) && !places.some(covers(at, 5)));
       if (!at) continue;
       named.push([x, at]);
-      this.text(name, x, at, colours.soft, "center");
+      this.tag(name, x, at, colours.soft, "center", false);
     }
   }
 

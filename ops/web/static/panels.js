@@ -14,7 +14,7 @@ export function panels(signal) {
     refresh(stations, isLive ? health() : holdings());
     refresh(funnel, stages());
   });
-  return [card("Newest events", events), card("Stations", stations), card(isLive ? "Funnel of the final results so far" : "Funnel of the last run", funnel)];
+  return [card("Newest events", events), card("Stations", stations), card(isLive ? "Funnel" : "Funnel of the last run", funnel)];
 }
 
 function newest(isLive) {
@@ -58,5 +58,7 @@ function stages() {
   const row = ([stage, count, dropped]) =>
     h("tr", h("td", stage), h("td", format.count(count)),
       h("td.wrap.small.soft", Object.entries(dropped).map(([reason, number]) => h("div", `${format.count(number)} ${reason}`))));
-  return h("table", h("tbody", store.status.funnel.map(row)));
+  const early = [...store.events.values()].filter((event) => event.status === "provisional").length;
+  const note = store.site.mode === "live" && h("p.bar.small.soft", `${format.plural(early, "provisional event")} will count here once final.`);
+  return [h("table", h("tbody", store.status.funnel.map(row))), note];
 }

@@ -81,11 +81,11 @@ export class Plot {
     this.pen.fillText(words, x, y);
   }
 
-  /** Bold words that can be read over a trace. */
-  tag(words, x, y, colour, align) {
-    Object.assign(this.pen, { strokeStyle: colours.card, lineWidth: 3, lineJoin: "round", textAlign: align, textBaseline: "middle", font: `600 ${FONT}` });
+  /** Words that can be read over a trace. */
+  tag(words, x, y, colour, align, bold = true) {
+    Object.assign(this.pen, { strokeStyle: colours.card, lineWidth: 3, lineJoin: "round", textAlign: align, textBaseline: "middle", font: (bold ? "600 " : "") + FONT });
     this.pen.strokeText(words, x, y);
-    this.text(words, x, y, colour, align, true);
+    this.text(words, x, y, colour, align, bold);
   }
 
   line(x0, y0, x1, y1, colour, width = 1, dashes = []) {
@@ -162,9 +162,14 @@ export class Plot {
     };
     canvas.onpointerup = canvas.onpointercancel = (event) => {
       fingers.delete(event.pointerId);
+      hover?.(...(event.pointerType === "mouse" ? [event.offsetX, event.offsetY] : []));
       if (event.type === "pointercancel") press?.drag?.cancel?.();
       else if (press?.moved) press.drag?.drop?.(event.offsetX, event.offsetY);
       else if (press) click?.(...press.at);
+      press = null;
+    };
+    this.cancelDrag = () => {
+      press?.drag?.cancel?.();
       press = null;
     };
     canvas.onpointerleave = () => hover?.();

@@ -1,6 +1,6 @@
 // An event's record: every station in order of distance, and one of them close up. Picks are dragged in either.
 
-import { post } from "./api.js";
+import { get, post } from "./api.js";
 import { band, bandControl } from "./band.js";
 import { button, choice, h } from "./dom.js";
 import * as format from "./format.js";
@@ -13,11 +13,13 @@ import { store } from "./store.js";
 const MOST_SAMPLES = 6e6;
 const LONGEST_S = 3600;
 const REACH_PX = { mouse: 6, touch: 16 };
+const SLIP_PX = { mouse: 3, touch: 8 }; // a press that moves less is a click
 const MOTIONS = { 1: "↑", 0: "", "-1": "↓" };
 const settings = { component: "vertical", align: "", spectrogram: true };
 
 export class Record {
   series = new Map();
+  others = new Map(); // other events' picks, by station
   site = null; // the station that is close up
   phase = null; // of its chosen pick
   tool = null; // the phase that a click picks
@@ -33,7 +35,7 @@ export class Record {
     this.tools = ["P", "S"].map((phase) => h(`button.${phase}`, { title: `Then click a trace to pick ${phase}`, onclick: () => this.arm(this.tool === phase ? null : phase) }, `Pick ${phase}`));
     [this.name, this.note, this.readout] = [h("h2"), h("span"), h("span.end.small.soft")];
     const zoomers = (section) => h("span.group", button("−", "Zoom out", () => section.zoom(2)), button("+", "Zoom in", () => section.zoom(0.5)),
-      button("↕", "Amplify", () => section.amplify(2)), button("Fit", "Fit the traces", () => (section === this.all ? this.fit() : this.fitNear())));
+      button("↓", "Less gain", () => section.amplify(0.5)), button("↑", "More gain", () => section.amplify(2)), button("Fit", "Fit the traces", () => (section === this.all ? this.fit() : this.fitNear())));
     const spectrogram = h("input", { type: "checkbox", checked: settings.spectrogram, onchange: ({ target }) => set("spectrogram", () => this.build())(target.checked) });
     this.elements = [
       h("section.card.record",
@@ -41,9 +43,10 @@ export class Record {
           choice("Show", [["vertical", "vertical"], [0, "horizontal 1"], [1, "horizontal 2"], ["pressure", "pressure"]], settings.component, set("component", () => this.build())),
           choice("Align on", [["", "origin"], ["P", "P"], ["S", "S"]], settings.align, set("align", () => this.fit())), this.filter),
         this.all.element,
-        h("div.bar.small.soft", h("span.key.P", "P"), h("span.key.S", "S"), h("span.key.due", "predicted"), h("span", "Numbers are residuals in s; a thin pick is set aside."), this.note)),
+        h("div.bar.small.soft", h("span.key.P", "P"), h("span.key.S", "S"), h("span.key.due", "predicted"), h("span", "Numbers are residuals in s. A thin pick is set aside, and a grey one is another event's."), this.note)),
       h("section.card.closer", h("div.bar", this.name, zoomers(this.near), h("label", spectrogram, "Spectrogram"), this.readout), this.near.element),
     ];
+    this.all.say("Loading", "");
   }
 
   /** A new event, or time to pick in, is loaded and fitted. An edit only moves the marks. */
@@ -54,12 +57,12 @@ export class Record {
     const known = new Set(store.site.stations.map((each) => each.site));
     const picked = new Set(event.picks.map((pick) => pick.site));
     const recording = (site) => bySite.get(site)?.some((each) => each.start < event.window[1] && (each.end > event.window[0] || store.site.mode === "live"));
-    const fresh = [...new Set([...due.keys(), ...picked, ...bySite.keys()])].filter((site) => picked.has(site) || (recording(site) && (known.has(site) || !known.size)));
+    const fresh = [...new Set([...due.keys(), ...picked, ...bySite.keys()])].filter((site) => picked.has(site) || !bySite.size || (recording(site) && (known.has(site) || !known.size)));
     // The rows keep their places while the analyst works.
     const order = isNew ? fresh : [...new Set([...this.stations.map((each) => each.site), ...fresh])];
     this.stations = order.map((site) => ({ ...due.get(site), site, channels: bySite.get(site) ?? [] }));
-    if (!isNew) return this.build();
-    Object.assign(this, { zero: event.origin?.time, series: new Map(), phase: null, site: order.find((site) => picked.has(site)) ?? order[0] });
+    if (!isNew) return this.relabel();
+    Object.assign(this, { series: new Map(), others: new Map(), phase: null, site: order.find((site) => picked.has(site)) ?? order[0] });
     this.fit();
     this.fitNear();
     await this.load(event);
@@ -76,8 +79,10 @@ export class Record {
     this.all.say(!this.stations.length && "No station has data at this time", "Choose another time in the traces.");
     try {
       const { blocks } = channels.length ? await post("waveforms", { channels, start, end }) : { blocks: [] };
+      const { picks } = await get("marks", { start, end });
       if (loading !== this.loading) return;
       this.series = seriesOf(blocks, band());
+      this.others = Map.groupBy(picks, ([site]) => site);
       const left = this.stations.length - loaded.length;
       this.note.textContent = left ? `The last ${format.plural(left, "station")} would be too much to load.` : blocks.length ? "" : "There are no waveforms of this time.";
       this.build();
@@ -98,22 +103,32 @@ export class Record {
   }
 
   fit() {
-    const { event, zero } = this;
+    const { event } = this;
     if (!event) return;
-    const phase = zero != null && event.origin ? settings.align : "";
+    const zero = event.origin?.time;
+    const phase = (this.aligned = zero == null ? "" : settings.align);
+    this.stations.sort((a, b) => (a.distance_km ?? 1e9) - (b.distance_km ?? 1e9));
     this.shifts = new Map(this.stations.map((each) => [each.site, phase && each[phase] ? each[phase] - zero : 0]));
     const times = event.picks.map((pick) => pick.time - this.shifts.get(pick.site));
     const [first, last] = [Math.min(zero, ...times), Math.max(zero, ...times)];
     const reach = Math.max(last - first, store.site.time_scale);
     const [start, end] = zero == null ? event.window : [first - (phase ? 0.3 : 0.05) * reach, last + 0.4 * reach];
-    Object.assign(this.all.view, { start, end, gain: 1, zero, title: zero == null ? null : phase ? `s after ${phase} is due` : "s after origin" });
+    Object.assign(this.all.view, { start, end, gain: 1, zero, title: phase ? `s after ${phase} was due` : null });
+    this.relabel();
+    this.changed();
+  }
+
+  /** After an edit the traces stay where they are, and the axis counts from the new origin. */
+  relabel() {
+    const zero = this.event.origin?.time;
+    if (!this.aligned) Object.assign(this.all.view, { zero, title: zero == null ? null : "s after origin" });
     this.build();
   }
 
   fitNear() {
     const times = this.station ? this.timesAt(this.station) : [];
     const reach = Math.max(Math.max(...times) - Math.min(...times), store.site.time_scale);
-    const { start, end } = times.length && this.zero != null ? { start: Math.min(...times) - 0.7 * reach, end: Math.max(...times) + 1.2 * reach } : this.all.view;
+    const { start, end } = times.length && this.event.origin ? { start: Math.min(...times) - 0.7 * reach, end: Math.max(...times) + 1.2 * reach } : this.all.view;
     Object.assign(this.near.view, { start, end, gain: 1 });
     this.near.redraw();
   }
@@ -179,6 +194,11 @@ export class Record {
       const x = section.xAt(row, station[phase]);
       section.line(x, top, x, top + height, colours[phase], 1.3, [2, 3]);
     }
+    for (const [, phase, time] of this.others.get(station.site)?.filter((pick) => pick[3] !== this.event.id) ?? []) {
+      const x = section.xAt(row, time);
+      section.line(x, top + 1, x, top + height - 1, colours.faint, 1.5);
+      if (labelled) section.tag(phase, x - 3, top + 7, colours.faint, "right");
+    }
     for (const pick of this.picksAt(station.site)) {
       const [isHeld, colour] = [this.held?.pick === pick, colours[pick.phase]];
       const time = isHeld ? this.held.time : pick.time;
@@ -203,28 +223,41 @@ export class Record {
 
   grab(place, event) {
     const pick = this.tool ? null : this.pickAt(place, REACH_PX[event.pointerType]);
-    if (!pick) return null;
+    // A finger that only means to scroll must not move a pick, so it first has to tap one.
+    if (!pick || (event.pointerType === "touch" && (pick.site !== this.site || pick.phase !== this.phase))) return null;
     const { section, row } = place;
     const timeAt = (x) => pick.time + section.timeAt(row, clamp(x, section.area.left, section.area.right)) - place.time;
     const release = () => this.redraw((this.held = null));
     return {
-      slip: 1,
+      slip: SLIP_PX[event.pointerType],
       move: (x) => this.redraw((this.held = { pick, time: timeAt(x) })),
       cancel: release,
-      drop: (x) => this.pick({ ...place, time: timeAt(x) }, pick.phase).finally(release),
+      drop: (x) => (Math.abs(x - place.x) < 1 ? release() : this.pick({ ...place, time: timeAt(x) }, pick.phase).finally(release)),
     };
   }
 
   click(place) {
     if (!place) return;
     if (this.tool && !place.onLabel) this.pick(place, this.tool);
-    else this.choose(place.row.station.site, this.pickAt(place)?.phase);
+    else this.choose(place.row.station.site, this.pickAt(place, REACH_PX.touch)?.phase);
   }
 
   hover(place) {
-    this.pointer = place?.onLabel ? null : place;
+    this.hovered = place;
+    if (place && document.activeElement.matches("select")) document.activeElement.blur();
     this.readout.textContent = this.pointer ? `${format.clock(place.time, 3)} UTC` : "";
     if (place) place.section.canvas.style.cursor = place.onLabel ? "pointer" : this.tool ? "crosshair" : this.pickAt(place) ? "ew-resize" : "";
+  }
+
+  /** What is under the pointer now, though the traces may have changed since it last moved. */
+  get pointer() {
+    const place = this.hovered?.section.place(this.hovered.x, this.hovered.y);
+    return place?.onLabel ? null : place;
+  }
+
+  cancel() {
+    this.arm(null);
+    [this.all, this.near].forEach((section) => section.cancelDrag());
   }
 
   arm(phase) {

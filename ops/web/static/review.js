@@ -5,6 +5,7 @@ import { card, empty, fill, h, link, toast, tone } from "./dom.js";
 import * as format from "./format.js";
 import { MapPlot } from "./map.js";
 import { colours } from "./plot.js";
+import { Queue } from "./queue.js";
 import { Record } from "./record.js";
 import { circle } from "./scatter.js";
 import { inOrder, selected, selection } from "./selection.js";
@@ -25,28 +26,39 @@ export function review(values, signal) {
     return h("section.card.grow", empty("There is nothing to review", advice));
   }
   let event = null;
-  let queue = Promise.resolve();
-  const record = new Record(signal, edit, () => event && fill(picks, pickTable(event, record, edit)));
+  let judged = null; // the event whose verdict has just led to this one, and which Undo goes back to
+  let [turn, waiting] = [Promise.resolve(), 0];
+  const queue = new Queue();
+  const record = new Record(signal, edit, listPicks);
   const map = new MapPlot(signal, { content: paintMap, lit: ({ site }) => event.picks.some((pick) => pick.site === site && pick.used !== false) });
   map.element.classList.add("minimap");
 
-  /** Jobs run in turn, so that each edit is made to the revision that the last one left. */
-  const inTurn = (job) => (queue = queue.then(() => signal.aborted || job()).catch((error) => toast(error.message)));
+  /** Jobs run in turn, so that each edit is made to the version that the last one left. */
+  function inTurn(job) {
+    waiting++;
+    return (turn = turn.then(job).catch((error) => toast(error.message)).finally(() => waiting--));
+  }
+
+  /** Not while a number is being typed there. */
+  function listPicks() {
+    if (event && !picks.querySelector("input:focus")) fill(picks, pickTable(event, record, edit));
+  }
 
   function show(fresh, isNew) {
-    if (signal.aborted) return;
+    const isUnsaved = !isNew && comment.value !== event.comment;
     event = fresh;
+    if (signal.aborted) return;
     record.show(event, isNew);
     if (event.id != null) history.replaceState(null, "", link("review", { id: (selection.chosen = event.id) }));
     fill(title, event.id ?? "New event");
     fill(status, event.status).className = `pill ${tone(event.status)}`;
-    fill(origin, originFacts(event));
-    fill(picks, pickTable(event, record, edit));
+    fill(origin, originFacts(event, edit));
     fill(steps, historyTable(event, edit));
-    if (isNew || document.activeElement !== comment) comment.value = event.comment;
+    listPicks();
+    if (!isUnsaved) comment.value = event.comment;
     for (const control of [reject, comment]) control.disabled = event.id == null;
     accept.disabled = !event.origin;
-    undo.disabled = !event.can_undo;
+    undo.disabled = !event.can_undo && !judged;
     if (isNew || map.view.fitted) map.fit([event.origin].filter(Boolean));
     map.redraw();
     count();
@@ -54,7 +66,11 @@ export function review(values, signal) {
 
   async function open(id) {
     try {
-      show(await get("event", { id }), true);
+      const fresh = await get("event", { id });
+      if (event && !signal.aborted) history.pushState(null, "");
+      record.arm(null);
+      show(fresh, true);
+      scrollTo(0, 0);
     } catch (error) {
       if (event) throw error;
       fill(page[0], h("section.card.grow", empty("This event cannot be shown", [error.message, " ", h("a", { href: "#catalogue" }, "Go to the catalogue.")])));
@@ -63,48 +79,57 @@ export function review(values, signal) {
   }
 
   async function send(change) {
+    judged = null;
     try {
-      show(await post("event", { id: event.id, revision: event.revision, edit: change }), false);
+      show(await post("event", { id: event.id, version: event.version, edit: change }), false);
     } catch (error) {
       if (error.status === 409) show(await get("event", { id: event.id }), false);
       throw error;
     }
+    const aside = change.action === "pick" && event.picks.find((pick) => pick.site === change.site && pick.phase === change.phase && pick.used === false);
+    if (aside) toast(`The locator has set this pick aside: ${aside.remark === "outlier" ? "it does not fit the others" : aside.remark}.`);
   }
 
+  /** It is for the event that is showing now, and is dropped if another is by its turn. */
   function edit(change) {
     const about = event;
     return inTurn(() => about && (about.id == null || about.id === event.id) && send(typeof change === "function" ? change() : change));
   }
 
-  /** The catalogue's order, with this event in its place even if the filters leave it out. */
-  function neighbours() {
-    const own = store.events.get(event.id) ?? { id: event.id, time: event.window[0], ...event.origin };
-    const events = inOrder([...selected().filter((each) => each.id !== own.id), own]);
-    return [events, events.indexOf(own)];
-  }
-
   function count() {
     if (!event) return;
-    const [events, at] = neighbours();
-    position.textContent = `${format.count(at + 1)} of ${format.count(events.length)}`;
-    back.disabled = at === 0;
-    next.disabled = at === events.length - 1;
+    queue.update(event.id);
+    position.textContent = event.id == null ? "" : `${format.count(queue.ids.indexOf(event.id) + 1)} of ${format.count(queue.ids.length)}`;
+    [back.disabled, next.disabled] = [-1, 1].map((by) => queue.neighbour(event.id, by) == null);
   }
 
-  async function move(by, last = "") {
-    const [events, at] = neighbours();
-    if (events[at + by]) await open(events[at + by].id);
-    toast(last + (events[at + by] ? "" : ` This is the ${by > 0 ? "last" : "first"} event of the list.`));
+  async function move(by, news = "") {
+    const id = queue.neighbour(event.id, by);
+    if (id != null) await open(id);
+    else judged = null;
+    toast(news + (id != null ? "" : ` This is the ${by > 0 ? "last" : "first"} event of the list.`));
   }
 
-  const step = (by) => inTurn(() => event && move(by));
+  const step = (by) => inTurn(() => event && move(by, "", (judged = null)));
   const judge = (verdict) => inTurn(async () => {
     if (event?.id == null) return;
-    if (event.status !== verdict) await send({ action: "verdict", verdict });
+    const isNews = event.status !== verdict;
+    if (isNews) await send({ action: "verdict", verdict });
+    judged = isNews ? event.id : null;
     await move(1, `${event.id} is ${verdict}.`);
   });
+  const undoLast = () => inTurn(async () => {
+    if (judged != null) await open(judged);
+    if (event?.can_undo) await send({ action: "undo" });
+    else toast("There is nothing to undo in this event.");
+  });
 
-  function paintMap() {
+  function saveComment() {
+    const text = comment.value;
+    if (event?.id != null && text !== event.comment) edit({ action: "comment", comment: text });
+  }
+
+  function paintMap(area) {
     const { origin, automatic } = event;
     if (automatic && origin?.flags.includes("edited")) {
       map.ellipse(automatic, colours.faint, 1);
@@ -114,6 +139,7 @@ export function review(values, signal) {
     map.ellipse(origin, colours.s, 1.3);
     map.pen.fillStyle = colours.s;
     circle(map.pen, ...map.pixel(origin), 3, true);
+    map.text("90 % ellipse", area.right - 5, area.bottom - 9, colours.s, "right");
   }
 
   function nudge(by) {
@@ -128,33 +154,40 @@ export function review(values, signal) {
   const remove = () => (record.phase ? edit({ action: "delete", site: record.site, phase: record.phase }) : toast("Click a pick first."));
   const actions = {
     p: () => pick("P"), s: () => pick("S"), u: () => motion(1), d: () => motion(-1), 0: () => motion(0), delete: remove, backspace: remove,
-    a: () => judge("accepted"), r: () => judge("rejected"), n: () => step(1), b: () => step(-1), z: () => edit({ action: "undo" }),
+    a: () => judge("accepted"), r: () => judge("rejected"), n: () => step(1), b: () => step(-1), z: undoLast,
     arrowup: () => record.step(-1), arrowdown: () => record.step(1), arrowleft: () => nudge(-1), arrowright: () => nudge(1),
-    f: () => record.filter.toggle.click(), escape: () => record.arm(null),
+    f: () => record.filter.toggle.click(), escape: () => record.cancel(),
   };
   addEventListener("keydown", (press) => {
     const key = press.key?.toLowerCase();
-    const isTyping = press.target.matches("textarea, input:not([type=checkbox])") || (press.target.matches("select") && key.startsWith("arrow"));
-    const isOurs = !press.altKey && (key === "z" || !(press.ctrlKey || press.metaKey));
-    if (!event || isTyping || !isOurs || !Object.hasOwn(actions, key)) return;
+    if (press.target.matches("select, textarea, input:not([type=checkbox])")) {
+      if (key !== "escape" && (key !== "enter" || press.shiftKey || press.target.matches("select"))) return;
+      press.preventDefault();
+      return press.target.blur();
+    }
+    const isOurs = !press.altKey && (!(press.ctrlKey || press.metaKey) || (key === "z" && !press.shiftKey));
+    if (!event || !isOurs || !Object.hasOwn(actions, key)) return;
     press.preventDefault();
-    if (!press.repeat || /^(arrowup|arrowdown)$/.test(key)) actions[key]();
+    if (!press.repeat || (key.startsWith("arrow") && !waiting)) actions[key]();
   }, { signal });
+  addEventListener("pagehide", () => comment.value !== event?.comment && event?.id != null && send({ action: "comment", comment: comment.value }), { signal });
+  signal.addEventListener("abort", saveComment);
 
-  const keyed = (classes, words, key) => h(`button.${classes}`, { onclick: actions[key.toLowerCase()] }, words, " ", h("kbd", key));
-  const [accept, reject, undo] = [keyed("good", "Accept", "A"), keyed("bad", "Reject", "R"), keyed("end", "Undo", "Z")];
+  // The second of a double click would judge the next event unseen.
+  const keyed = (classes, words, key) =>
+    h(`button.${classes}`, { disabled: true, onclick: ({ detail }) => (detail > 1 && "AR".includes(key)) || actions[key.toLowerCase()]() }, words, " ", h("kbd", key));
+  const [accept, reject, undo] = [keyed("good", "Accept", "A"), keyed("bad", "Reject", "R"), keyed("", "Undo", "Z")];
   const [back, next] = [keyed("", "‹ Back", "B"), keyed("", "Next ›", "N")];
-  const [title, status, position] = [h("h2", { id: "event" }), h("span", { id: "status" }), h("span.small.soft")];
-  const [origin, picks, steps] = [h("div.body", { id: "origin" }), h("div.scroll", { id: "picks" }), h("div.scroll", { id: "history" })];
-  const comment = h("textarea", {
-    rows: 1, maxlength: 2000, placeholder: "Comment", "aria-label": "Comment", onchange: ({ target }) => edit({ action: "comment", comment: target.value }),
-  });
+  const [title, status, position] = [h("h2", { id: "event" }, "Loading"), h("span", { id: "status" }), h("span.small.soft")];
+  const [origin, steps] = [h("div.body", { id: "origin" }), h("div.scroll", { id: "history" })];
+  const picks = h("div.scroll", { id: "picks", onfocusout: ({ target }) => target.matches("input") && setTimeout(listPicks, 300) });
+  const comment = h("textarea", { rows: 1, maxlength: 2000, placeholder: "Comment", "aria-label": "Comment", onblur: () => signal.aborted || saveComment() });
   const page = [
     h("div.column", record.elements),
     h("div.column.side",
-      h("section.card", h("div.bar", title, status), origin, h("div.body", comment, h("div.group", accept, reject, undo)),
-        h("div.body", h("div.group.between", back, position, next))),
-      h("section.card", map.element), h("section.card", picks), card("History", steps),
+      h("section.card", h("div.bar", title, status), origin, h("div.body", comment),
+        h("div.verdicts", h("div.group.between", accept, reject, undo), h("div.group.between", back, position, next))),
+      h("section.card", picks), h("section.card", map.element), card("History", steps),
       h("details.card.keyboard", h("summary.bar", "Keys"), h("div.body", h("dl.facts", KEYS.map(([keys, words]) => [h("dt", keys), h("dd", words)]))))),
   ];
 

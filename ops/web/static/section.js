@@ -12,7 +12,7 @@ const SHORTEST_S = 0.05;
  * `under` and `over`, which paint marks. `view` has `start`, `end` and `gain`, and `zero` if the axis is in seconds.
  */
 export class Section extends Plot {
-  rows = [];
+  #rows = [];
 
   constructor(label, signal, view, { leastRow, longest = () => Infinity, moved = () => {}, grab, click, hover, twice }) {
     super(label, signal, () => this.draw());
@@ -39,10 +39,27 @@ export class Section extends Plot {
     });
   }
 
+  get rows() {
+    return this.#rows;
+  }
+
+  set rows(rows) {
+    this.#rows = rows;
+    if (this.area) this.layOut();
+  }
+
+  /** Gives each row its `top` and `height`, by its `weight`. */
+  layOut() {
+    const unit = Math.max(this.area.bottom / this.rows.reduce((sum, row) => sum + (row.weight ?? 1), 0), this.leastRow);
+    let top = 0;
+    for (const row of this.rows) top += Object.assign(row, { top, height: unit * (row.weight ?? 1) }).height;
+    this.spacer.style.height = `${Math.max(Math.round(top) - this.area.bottom, 0)}px`;
+  }
+
   /** The row and the time at a pixel, or null. */
   place(x, y) {
-    const row = this.area && y < this.area.bottom && this.rows[Math.floor((y + this.scroller.scrollTop) / this.rowHeight)];
-    return row ? { row, x, time: this.timeAt(row, x), onLabel: x < this.area.left, section: this } : null;
+    const row = this.area && y < this.area.bottom && this.rows.findLast((each) => each.top <= y + this.scroller.scrollTop);
+    return row ? { row, x, y, time: this.timeAt(row, x), onLabel: x < this.area.left, section: this } : null;
   }
 
   timeAt(row, x) {
@@ -78,8 +95,7 @@ export class Section extends Plot {
   }
 
   reveal(row) {
-    const top = this.rows.indexOf(row) * this.rowHeight;
-    if (this.area) this.scroller.scrollTop = clamp(this.scroller.scrollTop, top + this.rowHeight - this.area.bottom, top);
+    if (this.area) this.scroller.scrollTop = clamp(this.scroller.scrollTop, row.top + row.height - this.area.bottom, row.top);
   }
 
   draw() {
@@ -89,8 +105,7 @@ export class Section extends Plot {
     const widest = Math.max(...rows.map((row) => Math.max(wide(row.label), 0.9 * wide(row.note ?? "±8.8K counts"))), 0);
     const area = (this.area = { left: Math.min(Math.ceil(widest) + 18, width / 3), top: 0, right: width - 8, bottom: height - AXIS_PX });
     const pixels = area.right - area.left;
-    this.rowHeight = clamp(area.bottom / (rows.length || 1), this.leastRow, 200);
-    this.spacer.style.height = `${Math.max(Math.round(rows.length * this.rowHeight) - area.bottom, 0)}px`;
+    this.layOut();
     if (!rows.length) return;
     const zero = view.zero ?? 0;
     const labels = view.zero == null ? timeTicks(view.start, view.end, pixels) : ticks(view.start - zero, view.end - zero, pixels, 60);
@@ -100,14 +115,14 @@ export class Section extends Plot {
     const at = (time) => this.xAt({}, time + zero);
     this.axes(area, { ticks: labels.map(([time, words]) => [time, at(time) - 3.5 * words.length > clear ? words : ""]), at });
     this.text(title, 8, area.bottom + 10);
-    rows.forEach((row, k) => {
-      const top = k * this.rowHeight - this.scroller.scrollTop;
-      if (top < area.bottom && top > -this.rowHeight) this.drawRow(row, top);
-    });
+    for (const row of rows) {
+      const top = row.top - this.scroller.scrollTop;
+      if (top < area.bottom && top > -row.height) this.drawRow(row, top, row.height);
+    }
   }
 
-  drawRow(row, top) {
-    const { area, view, rowHeight: height } = this;
+  drawRow(row, top, height) {
+    const { area, view } = this;
     const [start, end] = [view.start, view.end].map((time) => time + (row.shift ?? 0));
     const sizes = row.traces.map(({ series }) => series?.measure(start, end));
     const peak = Math.max(...sizes.map((size) => size?.peak ?? 0), 0);

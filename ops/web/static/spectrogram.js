@@ -13,7 +13,8 @@ export function spectrogramRow(section, series, channel) {
   const nyquist = channel.rate_hz / 2;
   return {
     label: `${channel.code} power`,
-    note: `over ${RANGE_DB} dB`,
+    note: "unfiltered",
+    weight: 1.5,
     traces: [],
     under(top, height) {
       const { area, view } = section;
@@ -25,6 +26,9 @@ export function spectrogramRow(section, series, channel) {
         section.line(area.left, y, area.left + 4, y, "#fff");
         section.text(`${words} Hz`, area.left + 7, y, "#fff");
       }
+      for (let k = 0; k < 32; k++) section.box(area.right - 80 + k, top + 6, 1.2, 6, `rgb(${ramp(HEAT, k / 31)})`);
+      section.text(`−${RANGE_DB}`, area.right - 84, top + 9, "#fff", "right");
+      section.text("0 dB", area.right - 44, top + 9, "#fff");
     },
   };
 }

@@ -59,7 +59,7 @@ async function poll() {
     if (store.status.changed_us !== changedUs) await (store.status.changed_us < changedUs ? restartEvents() : followEvents());
     store.error = "";
   } catch (error) {
-    store.error = error.message;
+    store.error = store.status?.has_ended ? "seisdeck has ended, and this is how it left things. `seisdeck serve` on its folder shows the result." : error.message;
   }
   tell("status");
 }

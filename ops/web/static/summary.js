@@ -1,6 +1,6 @@
 // Beside the record: the origin, the picks and the history of an event.
 
-import { empty, h, table } from "./dom.js";
+import { empty, h, table, toast } from "./dom.js";
 import * as format from "./format.js";
 import { Projection } from "./map.js";
 
@@ -8,12 +8,13 @@ const FLAGS = {
   depth_from_prior: "the picks do not resolve the depth", epicentre_from_prior: "the picks do not resolve the epicentre",
   depth_at_ground: "held at the ground", depth_fixed: "the depth is fixed", depth_at_limit: "at the greatest depth",
   many_outliers: "many picks are set aside", other_minima: "other places fit as well", outside_array: "outside the array",
-  poor_fit: "the fit is poor, so the errors are enlarged", not_converged: "the iteration did not settle", doubtful_time: "a pick's time is doubtful",
-  magnitude_lower_bound: "the magnitude is a lower bound", provisional: "any edit or verdict stops its automatic revisions",
+  poor_fit: "the residuals exceed σ, so the errors are enlarged", not_converged: "the iteration did not settle", doubtful_time: "a pick's time is doubtful",
+  provisional: "more picks may come, but not after an edit or a verdict",
+  reviewed_early: "it was reviewed before the locator had finished",
 };
 const MOTIONS = { 1: ["↑", -1], "-1": ["↓", 0], 0: ["·", 1] }; // how each is shown, and what a click makes it
 
-export function originFacts({ origin, automatic, reason, picks, status }) {
+export function originFacts({ origin, automatic, reason, picks, status }, edit) {
   if (status === "gone") return empty("The locator no longer has this event", "The history can bring back a revision of yours.");
   if (!origin) return empty(picks.length ? "No hypocentre" : "No picks yet", reason ? `There are ${reason}.`.replace("There are its", "Its") : "Choose Pick P or Pick S, and click each onset. Three picks give a first place.");
   const km = (value) => format.fixed(value, origin.major_km < 1 ? 2 : 1);
@@ -21,17 +22,22 @@ export function originFacts({ origin, automatic, reason, picks, status }) {
   const facts = [
     ["Origin", `${format.moment(origin.time, 3)} ± ${format.fixed(origin.time_error_s, 2)} s`],
     ["Epicentre", `${format.latitude(origin.latitude, digits)} ${format.longitude(origin.longitude, digits)} ± ${km(origin.major_km)} km`],
-    ["Depth", `${km(origin.depth_km)} ± ${km(origin.depth_error_km)} km`],
+    ["Depth", `${km(origin.depth_km)} ± ${km(origin.depth_error_km)} km below sea level`],
     ["Magnitude", format.magnitude(origin)],
     ["Fit", `rms ${format.fixed(origin.rms_s, 3)} s, ${origin.picks} picks, gap ${format.fixed(origin.gap_deg, 0)}°`],
-    ["Grade", origin.quality],
+    ["Grade", [origin.quality, h("span.soft", "; errors are 1 σ")]],
   ];
   if (automatic && origin.flags.includes("edited")) {
     const plane = new Projection([automatic]);
     facts.push(["Moved", `${km(Math.hypot(plane.east(origin), plane.north(origin)))} km across, ${format.signed(origin.depth_km - automatic.depth_km, 2)} km down`]);
   }
-  const remarks = origin.flags.map((flag) => FLAGS[flag]).filter(Boolean).join("; ");
-  return [h("dl.facts", facts.map(([name, value]) => [h("dt", name), h("dd", value)])), remarks && h("p.small.warn", `${remarks[0].toUpperCase()}${remarks.slice(1)}.`)];
+  const remarks = origin.flags.split(" ").map((flag) => FLAGS[flag]).filter(Boolean).join("; ");
+  const isOvertaken = origin.flags.includes("reviewed_early") && automatic && !automatic.flags.includes("provisional");
+  return [
+    h("dl.facts", facts.map(([name, value]) => [h("dt", name), h("dd", value)])),
+    remarks ? h("p.small.warn", `${remarks[0].toUpperCase()}${remarks.slice(1)}.`) : null,
+    isOvertaken && h("button", { onclick: () => edit({ action: "restore", to: 0 }) }, `Take the locator's final ${automatic.picks} picks instead`),
+  ];
 }
 
 export function pickTable(event, record, edit) {
@@ -39,7 +45,8 @@ export function pickTable(event, record, edit) {
   const row = ({ site, phase, polarity, uncertainty_s, residual_s, weight, used, remark, manual }) => {
     const name = `${phase} at ${format.site(site)}`;
     const [motion, next] = MOTIONS[polarity];
-    const onchange = ({ target }) => edit({ action: "uncertainty", site, phase, uncertainty_s: +target.value });
+    const onchange = ({ target }) =>
+      target.value >= 1e-4 && target.value <= 100 ? edit({ action: "uncertainty", site, phase, uncertainty_s: +target.value }) : toast("Give σ from 0.0001 to 100 s.");
     return h(`tr.${used === false ? "aside" : ""}.${site === record.site && (phase === record.phase || !record.phase) ? "chosen" : ""}`,
       { title: used === false && `Set aside: ${remark}`, onclick: ({ target }) => target.matches("input") || record.choose(site, phase) },
       h("td", format.site(site)), h(`td.${phase}`, { title: manual && "Made or changed by hand" }, phase, manual && "*"),

@@ -23,7 +23,7 @@ export function traces(values, signal) {
   let following = isLive && !values.has("at");
   let [channels, series, marks] = [[], new Map(), { triggers: new Map(), picks: new Map() }];
   let held = null; // the time that has been asked for, and while following the number of the next block
-  let isPlaced = false;
+  let [isPlaced, stale] = [false, false]; // whether the marks are
 
   const longest = () => Math.min(MOST_SAMPLES / 1.5 / (channels.reduce((sum, each) => sum + each.rate_hz, 0) || 1), 43200);
   const pickAt = (place) => place && marks.picks.get(place.row.site)?.find(([, , time]) => Math.abs(section.xAt({}, time) - place.x) < 6);
@@ -33,6 +33,7 @@ export function traces(values, signal) {
     moved: (panned) => {
       settings.span = view.end - view.start;
       if (panned) setFollowing(false);
+      stale ||= !following;
     },
     hover: (place) => (section.canvas.style.cursor = pickAt(place) ? "pointer" : ""),
     click: (place) => pickAt(place) && (location.hash = link("review", { id: pickAt(place)[3] })),
@@ -129,6 +130,7 @@ export function traces(values, signal) {
       if (missed) held = null;
     } else if (!stale) return;
     stale = false;
+    if (!signal.aborted) history.replaceState(null, "", following ? "#traces" : link("traces", { at: ((view.start + view.end) / 2).toFixed(3) }));
     const found = await get("marks", { start: view.start - span() / 4, end: view.end + span() / 4 });
     marks = { triggers: Map.groupBy(found.triggers, (row) => row[0]), picks: Map.groupBy(found.picks, (row) => row[0]) };
     explain();
@@ -148,7 +150,6 @@ export function traces(values, signal) {
     else centre(time);
   }
 
-  let stale = false;
   const more = h("span");
   const follow = h("button", { hidden: !isLive, "aria-pressed": String(following), onclick: () => setFollowing(!following) }, "Follow");
   const components = [["vertical", "vertical"], ["horizontal", "horizontal"], ["", "all"]];
