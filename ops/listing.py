@@ -36,21 +36,9 @@ class Listed(NamedTuple):
     def of(cls, event: Event, status: str) -> "Listed":
         place = event.time_ns, event.latitude, event.longitude, event.depth_km
         size, (major_km, minor_km, azimuth_deg) = (event.magnitude, event.magnitude_type), event.ellipse
-        errors = major_km, minor_km, azimuth_deg, event.depth_error_km
-        picks = len(event.used_arrivals)
-        return cls(
-            event.id,
-            0,
-            status,
-            *place,
-            *size,
-            event.quality,
-            *errors,
-            event.rms_s,
-            picks,
-            event.gap_deg,
-            " ".join(event.flags),
-        )
+        errors = round(major_km, 5), round(minor_km, 5), round(azimuth_deg, 1), round(event.depth_error_km, 5)
+        fit = round(event.rms_s, 5), len(event.used_arrivals), round(event.gap_deg, 1)
+        return cls(event.id, 0, status, *place, *size, event.quality, *errors, *fit, " ".join(event.flags))
 
 
 class Listing:

@@ -31,18 +31,18 @@ const GRADES = [["D", "any"], ["C", "A to C"], ["B", "A or B"], ["A", "A"]];
 const detectionOrder = { sort: "time", descending: false };
 
 export function catalogue(values, signal) {
-  let [showsEvents, detections] = [!values.has("unlocated"), { rows: [], count: 0 }];
+  let [showsEvents, detections, rows] = [!values.has("unlocated"), { rows: [], count: 0 }, []];
   const open = (event) => (location.hash = eventLink(event));
   const plots = charts(signal, { choose, open, changed: () => update(fill(filters, controls())) });
-  const events = longTable(signal, EVENT_COLUMNS, selection, { sorted: update, click: choose, open });
+  const events = longTable(signal, EVENT_COLUMNS, selection, { sorted: () => events.show(inOrder(rows)), click: choose, open });
   const pick = (row) => (location.hash = detectionLink(row));
-  const unlocated = longTable(signal, DETECTION_COLUMNS, detectionOrder, { sorted: update, click: (row) => unlocated.choose(row.id), open: pick });
+  const unlocated = longTable(signal, DETECTION_COLUMNS, detectionOrder, { sorted: list, click: (row) => unlocated.choose(row.id), open: pick });
   const [filters, tabs, nothing] = [h("div.bar"), h("div.bar"), h("div.column")];
 
   function choose(event) {
     selection.chosen = event?.id;
     events.choose(event?.id);
-    plots.redraw();
+    plots.remark();
   }
 
   function controls() {
@@ -70,9 +70,14 @@ export function catalogue(values, signal) {
   }
 
   function update() {
-    const rows = inOrder(selected());
+    rows = inOrder(selected());
+    plots.show(rows);
+    list();
+  }
+
+  function list() {
     if (!signal.aborted) history.replaceState(null, "", showsEvents ? "#catalogue" : "#catalogue?unlocated");
-    const tab = (isEvents, words) => h("button", { "aria-pressed": String(showsEvents === isEvents), onclick: () => update((showsEvents = isEvents)) }, words);
+    const tab = (isEvents, words) => h("button", { "aria-pressed": String(showsEvents === isEvents), onclick: () => list((showsEvents = isEvents)) }, words);
     const some = (part, whole, noun) => (part < whole ? `${format.count(part)} of ` : "") + format.plural(whole, noun);
     fill(tabs,
       h("span.group", tab(true, some(rows.length, store.events.size, "event")), tab(false, some(detections.rows.length, detections.count, "unlocated detection"))),
@@ -83,13 +88,12 @@ export function catalogue(values, signal) {
     unlocated.element.hidden = notice || showsEvents;
     events.show(rows);
     unlocated.show(inOrder(detections.rows, detectionOrder.sort, detectionOrder.descending));
-    plots.show(rows);
   }
 
   async function loadDetections() {
     detections = await get("detections").catch(() => detections);
     for (const row of detections.rows) Object.assign(row, { length: row.end - row.time, triggered: row.stations.length });
-    update();
+    list();
   }
 
   fill(filters, controls());

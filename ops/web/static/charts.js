@@ -4,11 +4,11 @@ import { button, h } from "./dom.js";
 import * as format from "./format.js";
 import { MapPlot, usedStations } from "./map.js";
 import { Plot, colours, ticks, timeTicks } from "./plot.js";
-import { drawDots, nearest, spread, styleFor, triangle } from "./scatter.js";
+import { circle, drawDots, nearest, spread, styleFor, triangle } from "./scatter.js";
 import { selected, selection } from "./selection.js";
-import { store } from "./store.js";
 
 const MOST_ELLIPSES = 300;
+const DEPTH_TO_90_PERCENT = 1.645;
 const MOST_STEMS = 4000;
 const LONGEST_S = 1e10;
 const STRAYS = 0.01; // the share of the events that may lie outside a plot at first
@@ -20,7 +20,17 @@ const padded = ([low, high], least) => [low, high].map((value, k) => value + (k 
 export function charts(signal, { choose, open, changed }) {
   let [events, style, brush, timeAt] = [[], styleFor([]), null, null];
   let [cut, isCutMoved] = [null, false]; // the section's limits along and down, in km
-  const chosen = () => events.find((event) => event.id === selection.chosen);
+
+  /** Rings the chosen event. `errors` may add to that. */
+  const marking = (errors) => (plot) => {
+    const dot = events.length && plot.dots?.find(({ event }) => event.id === selection.chosen);
+    if (!dot) return;
+    plot.clipped(plot.area, () => {
+      errors?.(dot);
+      Object.assign(plot.pen, { strokeStyle: colours.ink, lineWidth: 2 });
+      circle(plot.pen, dot.x, dot.y, style.radius(dot.event) + 3, false);
+    });
+  };
 
   function listeners(plot) {
     const at = (x, y) => nearest(plot().dots ?? [], x, y);
@@ -40,9 +50,9 @@ export function charts(signal, { choose, open, changed }) {
     const near = settings.ellipses ? events.filter((event) => inside(map.pixel(event))) : [];
     map.pen.globalAlpha = near.length > 40 ? 0.25 : 0.45;
     for (const event of near.length <= MOST_ELLIPSES ? near : []) map.ellipse(event, style.shades[style.shade(event)], 1);
+    map.pen.globalAlpha = 1;
     tooMany.textContent = near.length > MOST_ELLIPSES ? "(zoom in)" : "";
-    map.dots = drawDots(map, area, events, map.pixel, style, chosen());
-    if (chosen()?.latitude != null) map.ellipse(chosen(), colours.ink, 1.3);
+    map.dots = drawDots(map, area, events, map.pixel, style);
     style.shades.forEach((shade, k) => map.box(area.right - 118 + 4 * k, area.bottom - 12, 4.3, 6, shade));
     style.depths.forEach((km, k) => map.text(`${format.fixed(km, 0)}${k ? " km" : ""}`, area.right - (k ? 6 : 122), area.bottom - 20, colours.ink, k ? "right" : "left"));
     map.text("depth", area.right - 76, area.bottom - 20, colours.soft, "center");
@@ -56,7 +66,7 @@ export function charts(signal, { choose, open, changed }) {
     const range = (own, others) => padded(spread([...spread(events.map(own), STRAYS).slice(0, events.length), ...stations.map(others)]), 0.1);
     if (!isCutMoved) cut = [range(along, along), range((event) => event.depth_km, (station) => -station.elevation_m / 1000)];
     const [[left, right], [top, bottom]] = cut;
-    plot.area = area;
+    Object.assign(plot, { area, pixelsPerKm: (area.bottom - area.top) / (bottom - top) });
     const xAt = (km) => area.left + ((km - left) / (right - left)) * (area.right - area.left);
     const yAt = (km) => area.top + ((km - top) / (bottom - top)) * (area.bottom - area.top);
     const stretch = (yAt(1) - yAt(0)) / (xAt(1) - xAt(0));
@@ -65,10 +75,7 @@ export function charts(signal, { choose, open, changed }) {
       { ticks: ticks(top, bottom, area.bottom - area.top, 24), at: yAt, title: "Depth (km)" });
     plot.clipped({ ...area, top: 0 }, () => {
       for (const station of stations) triangle(plot.pen, xAt(along(station)), yAt(-station.elevation_m / 1000) - 3, colours.ink);
-      const event = chosen();
-      const [x, reach] = event?.latitude != null ? [xAt(along(event)), 1.645 * event.depth_error_km] : [];
-      if (reach) plot.line(x, yAt(event.depth_km - reach), x, yAt(event.depth_km + reach), colours.ink, 1.3);
-      plot.dots = drawDots(plot, area, events, (each) => [xAt(along(each)), yAt(each.depth_km)], style, event);
+      plot.dots = drawDots(plot, area, events, (each) => [xAt(along(each)), yAt(each.depth_km)], style);
     });
   }
 
@@ -79,7 +86,7 @@ export function charts(signal, { choose, open, changed }) {
     const [start, end] = [selection.start ?? whole[0], selection.end ?? whole[1]];
     const sizes = events.map((event) => event.magnitude).filter((value) => value != null);
     const [least, most] = padded(spread(sizes), 0.3);
-    bounds.textContent = events.some(format.isLowerBound) ? "A stem marks a lower bound. " : "";
+    bounds.textContent = events.length <= MOST_STEMS && events.some(format.isLowerBound) ? "A stem marks a lower bound. " : "";
     const unsized = sizes.length < events.length ? 14 : 0;
     const xAt = (time) => area.left + ((time - start) / (end - start)) * (area.right - area.left);
     const yAt = (size) => (size == null ? area.bottom - 7 : area.top + ((most - size) / (most - least)) * (area.bottom - unsized - area.top));
@@ -89,7 +96,7 @@ export function charts(signal, { choose, open, changed }) {
       { ticks: labels.filter(([size]) => size == null || yAt(size) < area.bottom - 1.3 * unsized), at: yAt, title: "Magnitude" });
     if (brush) plot.box(brush[0], area.top, brush[1] - brush[0], area.bottom - area.top, colours.trigger);
     plot.clipped(area, () => {
-      plot.dots = drawDots(plot, area, events, (event) => [xAt(event.time), yAt(event.magnitude)], style, chosen());
+      plot.dots = drawDots(plot, area, events, (event) => [xAt(event.time), yAt(event.magnitude)], style);
       for (const { event, x, y } of plot.dots.length <= MOST_STEMS ? plot.dots : []) {
         if (format.isLowerBound(event)) plot.line(x, y, x, y - style.radius(event) - 6, style.shades[style.shade(event)], 1.5);
       }
@@ -109,6 +116,13 @@ export function charts(signal, { choose, open, changed }) {
   const map = new MapPlot(signal, { content: paintMap, moved: limit, ...listeners(() => map) });
   const section = new Plot("Depth section", signal, paintSection);
   const history = new Plot("Magnitude against time", signal, paintHistory);
+  map.mark = marking(({ event }) => map.ellipse(event, colours.ink, 1.3));
+  history.mark = marking();
+  section.mark = marking(({ event, x, y }) => {
+    const reach = DEPTH_TO_90_PERCENT * event.depth_error_km * section.pixelsPerKm;
+    section.line(x, y - reach, x, y + reach, colours.ink, 1.3);
+  });
+
   /** `change` is given each of the section's ranges, the pixel where it starts, its length in pixels, and 0 or 1. */
   function moveCut(change) {
     const { area } = section;
@@ -164,6 +178,7 @@ export function charts(signal, { choose, open, changed }) {
   return {
     element,
     redraw,
+    remark: () => [map, section, history].forEach((plot) => plot.remark()),
     show(fresh) {
       events = located(fresh);
       style = styleFor(events);

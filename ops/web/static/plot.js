@@ -67,7 +67,22 @@ export class Plot {
       Object.assign(this.canvas, { width: Math.round(width * devicePixelRatio), height: Math.round(height * devicePixelRatio) });
       this.pen.scale(devicePixelRatio, devicePixelRatio);
       this.paint(this);
+      if (this.mark) this.keep();
+      this.mark?.(this);
     });
+  }
+
+  /** Paint only `mark` again, over a copy of the rest. */
+  remark() {
+    if (this.frame || !this.kept) return this.redraw();
+    this.pen.clearRect(0, 0, this.width, this.height);
+    this.pen.drawImage(this.kept, 0, 0, this.width, this.height);
+    this.mark(this);
+  }
+
+  keep() {
+    this.kept = h("canvas", { width: this.canvas.width, height: this.canvas.height });
+    this.kept.getContext("2d").drawImage(this.canvas, 0, 0);
   }
 
   /** Words over the plot; with none, they are taken away. */

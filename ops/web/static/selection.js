@@ -24,5 +24,7 @@ export function selected(ignoring = {}) {
 /** What has no value comes last, either way round. */
 export function inOrder(rows, key = selection.sort, descending = selection.descending) {
   const sign = descending ? -1 : 1;
-  return rows.sort((a, b) => (a[key] == null) - (b[key] == null) || (a[key] < b[key] ? -sign : a[key] > b[key] ? sign : a.time - b.time));
+  const keyed = rows.filter((row) => row[key] != null).map((row) => ({ value: row[key], time: row.time, row }));
+  keyed.sort((a, b) => (a.value < b.value ? -sign : a.value > b.value ? sign : a.time - b.time));
+  return keyed.map(({ row }) => row).concat(rows.filter((row) => row[key] == null));
 }

@@ -21,8 +21,9 @@ export const tell = (what) => listeners.dispatchEvent(new Event(what));
 
 export async function followEvents() {
   const { columns, rows, count, changed_us } = await get("events", { after: changedUs });
+  const blank = Object.fromEntries(columns.map((name) => [name, null]));
   for (const row of rows) {
-    const event = {};
+    const event = { ...blank };
     columns.forEach((name, k) => (event[name] = row[k]));
     if (event.status === "gone") store.events.delete(event.id);
     else store.events.set(event.id, event);
