@@ -5,6 +5,7 @@ BIN := .venv/bin
 
 demo: .venv/compiled
 	$(BIN)/seisdeck demo --out demo
+	$(BIN)/seisdeck report demo --reference demo/simulated/truth.csv
 
 test: .venv/dev-installed .venv/compiled
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile

@@ -1,7 +1,7 @@
 """Blocks to and from miniSEED records."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -74,7 +74,9 @@ def fits_version_2(channel: Channel) -> bool:
     )
 
 
-def pack(block: Block, record_bytes: int = RECORD_BYTES) -> Iterator[bytes]:
+def pack(
+    block: Block, record_bytes: int = RECORD_BYTES, detections: Sequence[Mapping[str, str]] = ()
+) -> Iterator[bytes]:
     """Records that hold the block's samples exactly: miniSEED 2 where its codes fit, Steim-2 where its values do."""
     record = MS3Record(reclen=record_bytes)
     record.sourceid = _source_id(block.channel)
@@ -84,8 +86,12 @@ def pack(block: Block, record_bytes: int = RECORD_BYTES) -> Iterator[bytes]:
     record.flags = _QUESTIONABLE_TIME if block.doubtful_time else 0
     record.pubversion = _CORRECTED if block.clock_corrected else _UNCORRECTED
     time = {"Correction": round((block.correction_ns or 0) / SECOND_NS, 4), "LeapSecond": int(block.leap_second)}
-    if any(time.values()):
-        record.extra = json.dumps({"FDSN": {"Time": {key: value for key, value in time.items() if value}}})
+    if detections or any(time.values()):
+        extra = {
+            "Time": {key: value for key, value in time.items() if value},
+            "Event": detections and {"Detection": detections},
+        }
+        record.extra = json.dumps({"FDSN": {key: value for key, value in extra.items() if value}})
     samples = block.samples
     if samples.dtype.kind in "iu":
         compressible = int(samples.max()) - int(samples.min()) < _STEIM2_LIMIT

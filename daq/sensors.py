@@ -1,10 +1,10 @@
 """What is known of each channel's instrument: which way up it is, and its response to the ground."""
 
+import io
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -63,11 +63,20 @@ class Sensors:
 def sensors_of(stations: StationTable | None) -> Sensors:
     """With every channel's dip and response, if the table came from StationXML."""
     path = stations.path if stations else None
-    return Sensors(stations, _epochs(path) if path and is_station_xml(path) else ())
+    return Sensors(stations, _epochs(read_inventory(path, "response")) if path and is_station_xml(path) else ())
 
 
-def _epochs(path: Path) -> Iterator[tuple[Channel, Sensor]]:
-    for network in read_inventory(path, "response"):
+def sensors_in(station_xml: bytes, stations: StationTable) -> Sensors:
+    """From a document that has been read before, if there is one."""
+    if not station_xml:
+        return Sensors(stations)
+    import obspy
+
+    return Sensors(stations, _epochs(obspy.read_inventory(io.BytesIO(station_xml), format="STATIONXML")))
+
+
+def _epochs(inventory: Any) -> Iterator[tuple[Channel, Sensor]]:
+    for network in inventory:
         for site in network:
             for entry in site:
                 sensitivity = entry.response.instrument_sensitivity if entry.response else None

@@ -10,6 +10,9 @@ from detect.crossref import CrossReference
 from detect.settings import DetectorSettings
 from detect.triggering import Triggering
 
+_STEPS = 0.85, 1.25, 1.5, 2.0, 3.0, 5.0  # times the threshold in force
+_MOST_STATIONS = 6
+
 
 @dataclass(slots=True)
 class Count:
@@ -18,6 +21,13 @@ class Count:
     triggers: int = 0
     detections: int = 0
     seconds: float = 0.0  # inside detections
+
+
+def usual_grid(settings: DetectorSettings, stations: int) -> tuple[list[float], range]:
+    """Thresholds and numbers of stations about those in force, for an array of so many."""
+    on = settings.trigger.on
+    thresholds = sorted({on, *(other for step in _STEPS if (other := round(on * step, 2)) > 1)})
+    return thresholds, range(1, max(min(stations, _MOST_STATIONS), settings.window.min_stations) + 1)
 
 
 def sweep(

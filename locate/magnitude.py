@@ -34,10 +34,12 @@ def _with_duration_magnitude(event: Event, settings: MagnitudeSettings) -> Event
     picks = list({a.pick.site: a.pick for a in nearest_first if a.pick.duration_s}.values())
     whole = [pick for pick in picks if not pick.duration_cut_short]
     lower_bound = 3 * len(whole) < len(picks)
-    durations = [pick.duration_s for pick in (picks if lower_bound else whole) if pick.duration_s]
-    if not durations:
+    picks = picks if lower_bound else whole
+    picks = [pick for pick in picks if pick.site in settings.stations] or picks  # two scales must not be mixed
+    if not picks:
         return event
-    nearer = durations[: max(_FEWEST_STATIONS, math.ceil(len(durations) / 2))]
-    magnitude = median(settings.a + settings.b * math.log10(duration) for duration in nearer)
+    nearer = picks[: max(_FEWEST_STATIONS, math.ceil(len(picks) / 2))]
+    lines = ((*settings.stations.get(pick.site, (settings.a, settings.b)), pick.duration_s or 0) for pick in nearer)
+    magnitude = median(a + b * math.log10(duration_s) for a, b, duration_s in lines)
     flags = (*event.flags, "magnitude_lower_bound") if lower_bound else event.flags
     return replace(event, magnitude=round(magnitude, 2), magnitude_type="Md", flags=flags)

@@ -1,6 +1,7 @@
 """The locator's settings. Those left as None follow from the array."""
 
-from dataclasses import astuple, dataclass
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, field
 from typing import Literal
 
 from daq.errors import InputError
@@ -63,3 +64,4 @@ class MagnitudeSettings:
     ml_spreading: float = 1.11
     ml_attenuation: float = 0.00189
     ml_constant: float = -2.09
+    stations: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # their own `a` and `b`, by site

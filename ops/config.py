@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -20,6 +20,7 @@ from ops.config_sources import Clockless, Source
 
 EMBEDDED = "embedded"
 METRICS_PORT, MONITOR_PORT = 9464, 8080
+_SETTINGS_TITLE = "The settings in force in the last run. Edit a copy and pass it with --config."
 _AnySection = TypeVar("_AnySection", bound=Section)
 _Positive = Annotated[float, Field(gt=0, le=1e6)]
 _NotNegative = Annotated[float, Field(ge=0, le=1e6)]
@@ -110,12 +111,24 @@ class PriorSection(_Section):
     time_error_s: Annotated[float, Field(ge=1e-3, le=1e4)] | None = None
 
 
+class StationMagnitude(_Section):
+    a: float
+    b: float
+
+
+class StationDistance(_Section):
+    coefficients: Annotated[list[float], Field(min_length=5, max_length=5)]
+    scatter: Annotated[float, Field(ge=0, le=3)]
+    reach_km: Annotated[list[_NotNegative], Field(min_length=2, max_length=2)]
+
+
 class Magnitude(_Section):
     a: float | None = None
     b: float | None = None
     ml_spreading: float | None = None
     ml_attenuation: float | None = None
     ml_constant: float | None = None
+    stations: dict[str, StationMagnitude] = {}
 
 
 class Mqtt(_Section):
@@ -170,6 +183,7 @@ class Config(_Section):
     location: Location = Location()
     prior: PriorSection = PriorSection()
     magnitude: Magnitude = Magnitude()
+    distance: dict[str, StationDistance] = {}
     mqtt: Mqtt = Mqtt()
     metrics: Metrics = Metrics()
     monitor: Monitor = Monitor()
@@ -198,7 +212,8 @@ class Config(_Section):
         return InversionSettings(**self.location.given(), prior=Prior(**self.prior.given()))
 
     def magnitude_settings(self) -> MagnitudeSettings:
-        return MagnitudeSettings(**self.magnitude.given())
+        stations = {site: (own.a, own.b) for site, own in self.magnitude.stations.items()}
+        return replace(MagnitudeSettings(**self.magnitude.given()), stations=stations)
 
     def required(self, key: Literal["stations", "model", "out"], given: Path | None = None) -> Path:
         """The path from the command line, or else from the configuration."""
@@ -236,12 +251,17 @@ def detector_sections(config: Config, settings: DetectorSettings) -> dict[str, A
 def locator_sections(
     inversion: InversionSettings, association: AssociationSettings, magnitude: MagnitudeSettings
 ) -> dict[str, Any]:
-    return {"association": association, "location": inversion, "prior": inversion.prior, "magnitude": magnitude}
+    sections = {"association": association, "location": inversion, "prior": inversion.prior, "magnitude": magnitude}
+    return sections | station_sections(magnitude.stations)
 
 
-def save_settings(path: Path, sections: dict[str, Any]) -> None:
+def station_sections(stations: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
+    return {f"magnitude.stations.{json.dumps(site)}": StationMagnitude(a=a, b=b) for site, (a, b) in stations.items()}
+
+
+def save_settings(path: Path, sections: dict[str, Any], title: str = _SETTINGS_TITLE) -> None:
     """Write the settings in force, each section from its dataclass, as a file that `--config` accepts."""
-    lines = ["# The settings in force in the last run. Edit a copy and pass it with --config."]
+    lines = [f"# {title}"]
     for name, settings in sections.items():
         values = settings.given() if isinstance(settings, _Section) else asdict(settings)
         lines += [

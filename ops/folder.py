@@ -109,6 +109,9 @@ class ResultFolder:
                     "the results would overwrite this file", "Choose another --out, or work from a copy.", path
                 )
 
+    def is_own_table(self, path: Path) -> bool:
+        return path.resolve() in [self.settings.resolve(), *((self.root / f"{n}.csv").resolve() for n in _TABLES)]
+
     def catalog(self, read_only: bool = False) -> closing[Catalog]:
         if read_only and not self.database.is_file():
             raise InputError(

@@ -37,8 +37,9 @@ class Listed(NamedTuple):
         place = event.time_ns, event.latitude, event.longitude, event.depth_km
         size, (major_km, minor_km, azimuth_deg) = (event.magnitude, event.magnitude_type), event.ellipse
         errors = round(major_km, 5), round(minor_km, 5), round(azimuth_deg, 1), round(event.depth_error_km, 5)
-        fit = round(event.rms_s, 5), len(event.used_arrivals), round(event.gap_deg, 1)
-        return cls(event.id, 0, status, *place, *size, event.quality, *errors, *fit, " ".join(event.flags))
+        rms_s, picks, gap_deg = round(event.rms_s, 5), len(event.used_arrivals), round(event.gap_deg, 1)
+        flags = " ".join(event.flags)
+        return cls(event.id, 0, status, *place, *size, event.quality, *errors, rms_s, picks, gap_deg, flags)
 
 
 class Listing:

@@ -82,6 +82,15 @@ def scan_mseed(path: Path, complain: Complain, offset: int = 0) -> Iterator[Chun
         complain(InputError(f"{damaged} bytes are damaged or cut off", "The whole records are used.", path))
 
 
+def mseed_spans(path: Path, offset: int, length: int) -> Iterator[tuple[Stream, int, int]]:
+    """The start and end of each unbroken run of records in a chunk."""
+    data = _read(path, offset, length)
+    for _, _, record, later in _runs(data, 0, len(data)):
+        if record and mseed.holds_samples(record):
+            stream = Stream.nominal(mseed.channel_of(record.sourceid), record.samprate)
+            yield stream, record.starttime, record.starttime + nanoseconds((record.samplecnt + later) / record.samprate)
+
+
 def _read(path: Path, offset: int, length: int) -> bytes:
     with path.open("rb") as file:
         file.seek(offset)

@@ -128,6 +128,19 @@ class WaveformFiles:
                 rates_hz[channel] = max(rate_hz, rates_hz[channel])
         return {channel: Holding(Window.merged(own), rates_hz[channel]) for channel, own in spans.items()}
 
+    def coverage(self) -> dict[Channel, list[Window]]:
+        """When each channel has data. A break of under two samples is no gap."""
+        spans = defaultdict[Channel, list[Window]](list)
+        for offset, length, file in (row[2:].tolist() for row in self._chunks):
+            for (channel, rate_hz), *ends_ns in self.sources[file].spans(offset, length):
+                clock, own = self._clocks.get(channel.site), spans[channel]
+                start_ns, end_ns = map(clock.to_reference, ends_ns) if clock else ends_ns
+                if own and own[-1].start_ns <= start_ns < own[-1].end_ns + nanoseconds(2 / rate_hz):
+                    own[-1] = Window(own[-1].start_ns, max(end_ns, own[-1].end_ns))
+                else:
+                    own.append(Window(start_ns, end_ns))
+        return {channel: Window.merged(own) for channel, own in spans.items()}
+
     def every_block(self, advance: Callable[[float], None]) -> Iterator[Block]:
         """All the samples of `streams`, with overlaps left as they are."""
         for number in range(len(self._chunks)):

@@ -12,7 +12,7 @@ import numpy as np
 from daq.arrays import Integers, Samples
 from daq.blocks import Block, Channel, Stream
 from daq.errors import InputError
-from daq.sources.chunks import Chunk, Complain, holds_records, load_mseed, scan_mseed
+from daq.sources.chunks import Chunk, Complain, holds_records, load_mseed, mseed_spans, scan_mseed
 
 _HEAD_BYTES = 1 << 16
 _SAC_HEADER_BYTES, _SAC_VERSION_AT, _SAC_CHUNK_SAMPLES = 632, 304, 1 << 17
@@ -26,6 +26,11 @@ class WaveformFile:
     streams: frozenset[Stream]
     is_mseed: bool = False
     sac: Block | None = None  # its start, with no samples but their type
+
+    def spans(self, offset: int, length: int) -> Iterable[tuple[Stream, int, int]]:
+        if self.is_mseed:
+            return mseed_spans(self.path, offset, length)
+        return ((b.stream, b.start_ns, b.end_ns) for b in self.load(offset, length, lambda problem: None, True))
 
     def load(self, offset: int, length: int, complain: Complain, may_join: bool) -> list[Block]:
         if self.is_mseed:

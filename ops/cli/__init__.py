@@ -6,7 +6,7 @@ import sys
 import typer
 
 from daq.errors import InputError, SeisdeckError
-from ops.cli import live, results, simulation, tapes, waveforms
+from ops.cli import live, reports, results, simulation, tapes, waveforms
 from ops.runtime import tuned
 
 app = typer.Typer(
@@ -36,7 +36,9 @@ for command in (
     live.run,
     live.locator,
     results.serve,
-    results.export,
+    reports.report,
+    reports.export,
+    reports.plan,
 ):
     app.command()(command)
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 SHEET_HELP = "Tape sheet (CSV): which capture holds which station."
 Waveforms = Annotated[list[Path], Argument(metavar="WAVEFORMS...", help="Files, folders or an SDS archive.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The result folder.")]
+Result = Annotated[Path, Argument(metavar="DIR", help="A result folder.")]
 Stations = Annotated[
     Path | None, Option(metavar="FILE", help="Station table (CSV, StationXML or WIN's channel table).")
 ]

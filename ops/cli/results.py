@@ -1,25 +1,16 @@
-"""The subcommands that need no waveforms."""
+"""The subcommands that start from picks, or show a result."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from daq.errors import InputError
-from ops.cli.common import Clock, ConfigFile, Model, Out, Stations, check_output_file, command
-
-
-class Format(StrEnum):
-    QUAKEML = "quakeml"
-    CSV = "csv"
-
+from ops.cli.common import Clock, ConfigFile, Model, Out, Result, Stations, command
 
 _Picks = Annotated[
     list[Path],
     Argument(metavar="PICKS...", help="CSV, QuakeML, NLLOC_OBS, hypoDD, HYPOINVERSE archive, Nordic or WIN files."),
 ]
-_Result = Annotated[Path, Argument(metavar="DIR", help="A result folder.")]
 _SkipUnknown = Annotated[
     bool, Option("--skip-unknown-stations", help="Leave out a table's picks of stations that are not listed.")
 ]
@@ -68,7 +59,7 @@ def corrections(
 
 
 def serve(
-    folder: _Result,
+    folder: Result,
     host: Annotated[
         str | None, Option(metavar="ADDRESS", help="Where to listen; any but loopback needs a token.")
     ] = None,
@@ -93,26 +84,3 @@ def serve(
         given = {key: value for key, value in (("host", host), ("port", port), ("map", geojson)) if value is not None}
         monitor = config.monitor.model_copy(update=given)
         job.serve(folder, waveforms or [], clock, config.model_copy(update={"monitor": monitor}), metrics)
-
-
-def export(
-    folder: _Result,
-    form: Annotated[Format, Option("--format", case_sensitive=False, help="The format to write.")],
-    out: Annotated[Path, Option(metavar="FILE", help="The file to write.")],
-) -> None:
-    """Write a result's catalogue in another format."""
-    from ops.folder import ResultFolder
-
-    check_output_file(out)
-    with ResultFolder(folder).catalog(read_only=True) as catalog:
-        events = list(catalog.events())
-    if out.suffix == ".sqlite":
-        raise InputError("an export must not take a database's name", "Choose another --out.", out)
-    if form is Format.QUAKEML:
-        from ops.formats.quakeml import write_quakeml
-
-        write_quakeml(out, events)
-    else:
-        from ops.formats.tables import write_catalog
-
-        write_catalog(out, events)

@@ -30,12 +30,13 @@ def demo(
     from ops.jobs import demo as job
     from ops.metrics import LIVE_STAGES
 
+    out = out or Path("demo-live" if live else "demo")
     if live:
-        with command(None, LIVE_STAGES, live=True) as (_, metrics):
-            table = job.live_demo(out or Path("demo-live"), speed, metrics)
+        with command(None, LIVE_STAGES, live=True, keep=True, out=out) as (_, metrics):
+            table = job.live_demo(out, speed, metrics)
     else:
-        with command(None, ["tapes", *DETECTING, "picks", "events"]) as (_, metrics):
-            table = job.demo(out or Path("demo"), metrics)
+        with command(None, ["tapes", *DETECTING, "picks", "events"], keep=True, out=out) as (_, metrics):
+            table = job.demo(out, metrics)
     print(f"\n{table}")
 
 

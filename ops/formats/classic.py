@@ -6,6 +6,7 @@ from pathlib import Path
 
 from daq.disk import read_legacy_text
 from daq.errors import InputError
+from ops.formats.names import EVENT_PREFIX, name_as_id
 from ops.formats.readings import POLARITIES, ZERO_WEIGHT, Reading, Readings, coded_uncertainty_s, moment_ns
 
 
@@ -18,7 +19,8 @@ def read_nlloc_obs(path: Path) -> Readings:
             found.events.append((name, picks))
             name, picks = "", []
         if words and words[0] == "PUBLIC_ID":
-            name = words[-1]
+            is_ours = words[-1].startswith(EVENT_PREFIX)
+            name = name_as_id(words[-1].removeprefix(EVENT_PREFIX)) if is_ours else words[-1]
         elif words and not words[0].startswith(("#", "!")):
             try:
                 picks.append(_nlloc_reading(words, number))

@@ -2,6 +2,8 @@
 
 import re
 
+EVENT_PREFIX = "smi:local/seisdeck/event/"
+
 
 def id_as_name(event_id: str) -> str:
     """An id that is safe in a file name and a QuakeML id. Each other byte becomes `~` and its code, so none collide."""

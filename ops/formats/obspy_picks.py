@@ -9,11 +9,11 @@ from typing import Any
 
 from daq.disk import read_bytes, read_legacy_text
 from daq.errors import InputError
+from locate.statistics.durations import Reference
 from ops.formats.names import name_as_id
-from ops.formats.readings import ZERO_WEIGHT, Reading, Readings, coded_uncertainty_s
+from ops.formats.readings import FULL_WEIGHT_S, ZERO_WEIGHT, Reading, Readings, coded_uncertainty_s
 
 _OURS = "smi:local/seisdeck/"
-_FULL_WEIGHT_S = 0.05  # the uncertainty of a pick with hypoDD's weight of one
 
 
 def read_quakeml(path: Path) -> Readings:
@@ -28,13 +28,26 @@ def read_quakeml(path: Path) -> Readings:
     return Readings([(named(event), [_reading(*pair) for pair in _picks(event)]) for event in events])
 
 
+def read_quakeml_sizes(path: Path) -> list[Reference]:
+    """Each event that has an origin and a magnitude."""
+    from obspy import read_events
+
+    references = []
+    for event in _parsed(path, "QuakeML", lambda: read_events(io.BytesIO(read_bytes(path)), format="QUAKEML")):
+        origin = event.preferred_origin() or next(iter(event.origins), None)
+        size = event.preferred_magnitude() or next(iter(event.magnitudes), None)
+        if origin and size and size.mag is not None and event.event_type != "not existing":
+            references.append(Reference(origin.time.ns, size.mag, (origin.latitude, origin.longitude)))
+    return references
+
+
 def read_hypodd(path: Path) -> Readings:
     from obspy import read_events
 
     def weighted(pick: Any, arrival: Any) -> Reading:
         weight = abs(arrival.time_weight)  # a negative one asks that the pick be kept
         reading = replace(_reading(pick, arrival), site=f".{pick.waveform_id.station_code}", channel="")
-        return replace(reading, uncertainty_s=_FULL_WEIGHT_S / weight) if weight else reading
+        return replace(reading, uncertainty_s=FULL_WEIGHT_S / weight) if weight else reading
 
     text = "".join(line for line in read_legacy_text(path).splitlines(True) if line.strip())
     events = _parsed(path, "a hypoDD phase file", lambda: read_events(io.BytesIO(text.encode()), format="HYPODDPHA"))

@@ -2,7 +2,8 @@
 
 import io
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,25 +13,38 @@ from obspy.core import event as qml
 from daq.disk import replacing
 from daq.errors import InputError
 from locate.event import Arrival, Event
-from ops.formats.names import id_as_name
+from locate.source.double_couple import DoubleCouple
+from ops.formats.names import EVENT_PREFIX, id_as_name
 
 _KM_PER_DEGREE = 111.195
-_ONE_SIGMA_PERCENT, _ONE_SIGMA_ELLIPSE_PERCENT = 68.27, 39.35
+_ONE_SIGMA_PERCENT, _ONE_SIGMA_ELLIPSOID_PERCENT = 68.27, 19.87
+_EVENTS_PER_PART = 20
 _LONGEST_CODE = 8
 _STATUSES = {"rejected": "rejected", "accepted": "reviewed", "provisional": "preliminary"}
 _DEPTH_TYPES = {"depth_fixed": "operator assigned", "depth_from_prior": "other", "depth_at_ground": "other"}
 
 
 def write_quakeml(path: Path, events: Iterable[Event]) -> None:
-    document = quakeml(events, True, {})
-    with replacing(path) as partial:
-        partial.write_bytes(document)
+    with replacing(path) as partial, partial.open("wb") as file:
+        file.writelines(quakeml_parts(((event, None) for event in events), True))
 
 
-def quakeml(events: Iterable[Event], with_picks: bool, automatic: Mapping[str, Event]) -> bytes:
-    """An event that has an `automatic` version is given that origin too."""
-    every = [_event(event, with_picks, automatic.get(event.id)) for event in events]
-    qml.Catalog(every, resource_id="smi:local/seisdeck/catalog").write(file := io.BytesIO(), format="QUAKEML")
+def quakeml_parts(events: Iterable[tuple[Event, Event | None]], with_picks: bool) -> Iterator[bytes]:
+    """One document, made a few events at a time so that memory stays small.
+
+    An event that comes with its automatic version is given that origin too.
+    """
+    rest, ending = iter(events), b""
+    while some := list(islice(rest, _EVENTS_PER_PART)):
+        document = _document([_event(event, with_picks, automatic) for event, automatic in some])
+        start, stop = document.index(b"<event "), document.rindex(b"</event>") + len(b"</event>")
+        yield document[start if ending else 0 : stop]
+        ending = document[stop:]
+    yield ending or _document([])
+
+
+def _document(events: list[Any]) -> bytes:
+    qml.Catalog(events, resource_id="smi:local/seisdeck/catalog").write(file := io.BytesIO(), format="QUAKEML")
     return file.getvalue()
 
 
@@ -41,7 +55,7 @@ def check_codes(site: str, *others: str) -> None:
 
 
 def _event(event: Event, with_picks: bool, automatic: Event | None) -> Any:
-    root = f"smi:local/seisdeck/event/{id_as_name(event.id)}"
+    root = f"{EVENT_PREFIX}{id_as_name(event.id)}"
     origin = _origin(event, f"{root}/origin")
     origins = [origin, *([_origin(automatic, f"{root}/origin/automatic")] if automatic else [])]
     kind = "not existing" if "rejected" in event.flags else "earthquake"
@@ -68,7 +82,12 @@ def _event(event: Event, with_picks: bool, automatic: Event | None) -> Any:
             magnitude_type=event.magnitude_type,
             origin_id=origin.resource_id,
         )
+        if "magnitude_lower_bound" in event.flags:
+            magnitude.comments.append(qml.Comment(text="a lower bound", resource_id=f"{root}/magnitude/remarks"))
         out.magnitudes, out.preferred_magnitude_id = [magnitude], magnitude.resource_id
+    if event.mechanism:
+        out.focal_mechanisms = [_mechanism(event.mechanism, f"{root}/mechanism", origin.resource_id)]
+        out.preferred_focal_mechanism_id = out.focal_mechanisms[0].resource_id
     return out
 
 
@@ -97,8 +116,9 @@ def _origin(event: Event, resource_id: str) -> Any:
             max_horizontal_uncertainty=1000 * major_km,
             min_horizontal_uncertainty=1000 * minor_km,
             azimuth_max_horizontal_uncertainty=azimuth_deg,
-            preferred_description="uncertainty ellipse",
-            confidence_level=_ONE_SIGMA_ELLIPSE_PERCENT,
+            confidence_ellipsoid=_ellipsoid(event),  # whose outline from above is that ellipse
+            preferred_description="confidence ellipsoid",
+            confidence_level=_ONE_SIGMA_ELLIPSOID_PERCENT,
         ),
         quality=qml.OriginQuality(
             associated_phase_count=len(event.arrivals),
@@ -108,6 +128,37 @@ def _origin(event: Event, resource_id: str) -> Any:
             azimuthal_gap=event.gap_deg,
             minimum_distance=event.nearest_km / _KM_PER_DEGREE,
         ),
+    )
+
+
+def _ellipsoid(event: Event) -> Any:
+    """With no rotation about the major axis, the minor one is level; a rotation turns it down on the right."""
+    (major_km, azimuth_deg, plunge_deg), (middle_km, _, _), (minor_km, *minor_deg) = event.ellipsoid
+    plunge, turn, dip = map(math.radians, (plunge_deg, minor_deg[0] - azimuth_deg, minor_deg[1]))
+    right = math.cos(dip) * math.sin(turn)
+    below = math.sin(dip) * math.cos(plunge) - math.cos(dip) * math.cos(turn) * math.sin(plunge)
+    return qml.ConfidenceEllipsoid(
+        semi_major_axis_length=1000 * major_km,
+        semi_intermediate_axis_length=1000 * middle_km,
+        semi_minor_axis_length=1000 * minor_km,
+        major_axis_azimuth=azimuth_deg,
+        major_axis_plunge=plunge_deg,
+        major_axis_rotation=math.degrees(math.atan2(below, right)) % 180,
+    )
+
+
+def _mechanism(source: DoubleCouple, resource_id: str, origin_id: Any) -> Any:
+    """The axes' lengths are those of a unit moment, as the schema wants some."""
+    first, second = (
+        qml.NodalPlane(strike=each.strike_deg, dip=each.dip_deg, rake=each.rake_deg)
+        for each in (source, source.auxiliary)
+    )
+    p, t = (qml.Axis(azimuth=a, plunge=b, length=c) for (a, b), c in zip(source.axes, (-1.0, 1.0), strict=True))
+    return qml.FocalMechanism(
+        resource_id=resource_id,
+        triggering_origin_id=origin_id,
+        nodal_planes=qml.NodalPlanes(nodal_plane_1=first, nodal_plane_2=second),
+        principal_axes=qml.PrincipalAxes(t_axis=t, p_axis=p),
     )
 
 

@@ -10,6 +10,8 @@ from daq.times import from_datetime, nanoseconds
 
 # The weight codes 0 to 3 of HYPO71 and its descendants. A higher code means that the pick is not to be used.
 _CODED_UNCERTAINTIES_S = (0.02, 0.1, 0.25, 0.5)
+FULL_WEIGHT_S = 0.05  # the uncertainty of a pick with hypoDD's weight of one
+CENTURY_PIVOT = 70  # of WIN's years
 ZERO_WEIGHT = "given no weight in the file"
 FIRST_ARRIVAL = re.compile(r"[PS][gGnNbB1*]?|[ps]")
 POLARITIES = {"1": 1, "+1": 1, "+": 1, "U": 1, "C": 1, "-1": -1, "-": -1, "D": -1}
@@ -43,6 +45,11 @@ class Readings:
 
 def coded_uncertainty_s(code: int) -> float | None:
     return _CODED_UNCERTAINTIES_S[code] if 0 <= code < len(_CODED_UNCERTAINTIES_S) else None
+
+
+def uncertainty_code(uncertainty_s: float) -> int:
+    """The nearest, by ratio."""
+    return min(range(4), key=lambda code: abs(math.log(uncertainty_s / _CODED_UNCERTAINTIES_S[code])))
 
 
 def moment_ns(year: int, month: int, day: int, hour: int, minute: int, seconds: float) -> int:

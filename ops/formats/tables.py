@@ -1,8 +1,10 @@
 """The catalogue, the sources that are not in it, the trigger list and the schedule as CSV."""
 
+import json
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from daq.disk import replacing
 from daq.tables import write_table
 from daq.times import SECOND_NS, format_time
 from detect.trigger import Trigger
@@ -36,6 +38,7 @@ _CATALOG: dict[str, Callable[[Event], object]] = {
     "depth_resolution": lambda event: event.resolution[2] if event.resolution else None,
     "score": lambda event: event.score,
 }
+_WORDS = "event_id", "time", "magnitude_type", "quality", "flags"
 _ELLIPSOID = tuple(f"axis{k}_{part}" for k in (1, 2, 3) for part in ("km", "azimuth_deg", "plunge_deg"))
 _TRIGGERS = (
     "number",
@@ -76,6 +79,25 @@ def write_catalog(path: Path, events: Iterable[Event]) -> None:
         return [*(cell(event) for cell in _CATALOG.values()), *(part for axis in axes for part in axis)]
 
     write_table(path, [*_CATALOG, *_ELLIPSOID], map(row, events))
+
+
+def write_geojson(path: Path, events: Iterable[Event]) -> None:
+    """Points with the table's columns. The third coordinate is height in metres, as GeoJSON has it."""
+
+    def feature(event: Event) -> str:
+        cells = {name: cell(event) for name, cell in _CATALOG.items()}
+        values = {n: float(c) if isinstance(c, str) and n not in _WORDS else c for n, c in cells.items()}
+        place = {
+            "type": "Point",
+            "coordinates": [values["longitude"], values["latitude"], round(-1000 * event.depth_km, 1)],
+        }
+        return json.dumps(
+            {"type": "Feature", "id": event.id, "geometry": place, "properties": values}, ensure_ascii=False
+        )
+
+    with replacing(path) as partial:
+        features = ",\n".join(map(feature, events))
+        partial.write_text(f'{{"type": "FeatureCollection", "features": [\n{features}\n]}}\n', encoding="utf-8")
 
 
 def write_distant(path: Path, fronts: Iterable[Distant]) -> None:

@@ -8,10 +8,9 @@ from pathlib import Path
 from daq.disk import read_legacy_text
 from daq.errors import InputError
 from daq.stations import Station
-from ops.formats.readings import POLARITIES, Reading, Readings, moment_ns
+from ops.formats.readings import CENTURY_PIVOT, POLARITIES, Reading, Readings, moment_ns
 
 _MINUTE = re.compile(r"(\d\d)/(\d\d)/(\d\d) +(\d\d):(\d\d)")
-_CENTURY_PIVOT = 70
 # Where the numbers end, from the first motion: P and its error, S and its error, the coda's end, the amplitude, the
 # latitude, longitude and height, and the corrections to P and S.
 _ENDS = (1, 9, 15, 23, 29, 35, 44, 55, 66, 73, 80, 87)
@@ -28,7 +27,7 @@ def read_win_picks(path: Path) -> Readings:
         try:
             if match := _MINUTE.match(line):
                 year, month, day, hour, minutes = map(int, match.groups())
-                minute = year + (1900 if year >= _CENTURY_PIVOT else 2000), month, day, hour, minutes
+                minute = year + (1900 if year >= CENTURY_PIVOT else 2000), month, day, hour, minutes
                 found.events.append(("", []))
             elif line.strip():
                 found.events[-1][1].extend(_readings(line, number, minute, found.stations))

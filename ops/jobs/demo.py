@@ -26,7 +26,8 @@ from ops.jobs.run import run
 from ops.live.state import LiveState
 from ops.metrics import Metrics
 from ops.report.map import draw_map
-from ops.report.record import draw_record
+from ops.report.record import record_figure
+from ops.report.style import save
 from ops.simulate.cassette import Wear
 from ops.simulate.files import write_tables, write_tapes, write_waveforms
 from ops.simulate.scene import Quake, kuril_scene
@@ -72,7 +73,7 @@ def demo(out: Path, metrics: Metrics) -> str:
     )
     largest = max(events, key=lambda event: event.magnitude or 0)
     blocks = WaveformFiles([record_path(folder, largest.id)]).read(-FOREVER_NS // 2, FOREVER_NS // 2)
-    draw_record(out / "record.png", largest, blocks, StationTable(scene.stations), highpass_hz=2)
+    save(record_figure(largest, blocks, StationTable(scene.stations), highpass_hz=2), out / "record.png", dpi=130)
     return (
         f"{_comparison(events, scene.quakes)}\nSaved {out / 'map.png'}, {out / 'record.png'} and {out / 'catalog.csv'}."
     )
@@ -91,7 +92,6 @@ def live_demo(out: Path, speed: float, metrics: Metrics) -> str:
     log.info("playing %g minutes of %d simulated stations %s; Ctrl-C ends it", minutes, len(scene.stations), pace)
     source = Replay(type="replay", files=inputs / "waveforms", speed=speed)
     tables = {name: inputs / f"{name}.csv" for name in ("stations", "model")}
-    metrics.watch_disk(out)
     run(Config(name="demo", out=out, source=[source], mqtt=Mqtt(port=0)).model_copy(update=tables), metrics)
     with folder.catalog(read_only=True) as catalog:
         played_ns = min(LiveState.read(folder.live_state).positions[str(source.files.resolve())].values(), default=0)

@@ -11,8 +11,6 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from starlette.exceptions import HTTPException
-
 from daq.errors import SeisdeckError
 from ops.folder import ResultFolder
 from ops.jobs.records import record_path, write_record
@@ -64,7 +62,7 @@ class KeptTables:
         """Of events that were picked by hand, unless records are all that is left to read them from."""
         while self._edited:
             name, waveforms = self._edited.pop(), self._site.waveforms()
-            with self._site.catalog() as catalog, suppress(OSError, SeisdeckError, HTTPException):
+            with self._site.catalog() as catalog, suppress(OSError, SeisdeckError):
                 if catalog.automatic(name) or waveforms.notes:
                     continue
                 if event := catalog.located(name):

@@ -32,6 +32,8 @@ _RESIDUAL_COLUMNS = ("network", "station", "picks", "p_median_s", "s_median_s", 
 
 def locator_for(config: Config, stations: StationTable, model: VelocityModel) -> Locator:
     bathymetry = read_bathymetry(config.bathymetry) if config.bathymetry else None
+    if (calibrated := config.magnitude.stations.keys()) and calibrated.isdisjoint(s.site for s in stations):
+        log.warning("magnitude.stations is not used: %s.", stations.lacks(calibrated))
     return Locator(stations, model, config.inversion_settings(), bathymetry)
 
 
@@ -67,7 +69,10 @@ def locate(paths: Sequence[Path], config: Config, metrics: Metrics, skip_unknown
 
 def corrections(paths: Sequence[Path], config: Config, metrics: Metrics, skip_unknown: bool) -> Path:
     """Writes the stations with learned delays, and the residuals that those come from. Gives the table's path."""
-    from ops.report.residuals import draw_residuals
+    from matplotlib import rc_context
+
+    from ops.report.residuals import residuals_figure
+    from ops.report.style import PAPER, save
 
     out = config.required("out")
     table = out / "corrected_stations.csv"
@@ -94,7 +99,8 @@ def corrections(paths: Sequence[Path], config: Config, metrics: Metrics, skip_un
         for each in residuals
     )
     write_table(out / "residuals.csv", _RESIDUAL_COLUMNS, rows)
-    draw_residuals(out / "residuals.png", residuals)
+    with rc_context(PAPER):
+        save(residuals_figure(residuals), out / "residuals.png", dpi=140)
     typical_s = (median(e.rms_s for e in events if isinstance(e, Event)) for events in (before, after))
     log.info("the median rms residual goes from %.3f s to %.3f s with these delays", *typical_s)
     if suspects := sorted((each for each in residuals if each.suspect_clock), key=lambda each: -each.wander_s):

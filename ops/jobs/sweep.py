@@ -5,14 +5,11 @@ from pathlib import Path
 
 from daq.stations import read_stations
 from daq.tables import write_table
-from detect.sweep import Count, sweep
+from detect.sweep import Count, sweep, usual_grid
 from ops.config import Config
 from ops.console import progress
 from ops.jobs.recording import Recording, gain_pairs, open_files
 from ops.metrics import Metrics
-
-_STEPS = 0.85, 1.0, 1.25, 1.5, 2.0, 3.0, 5.0  # times the threshold in force
-_MOST_STATIONS = 6
 
 
 def run_sweep(
@@ -22,8 +19,7 @@ def run_sweep(
     stations = read_stations(config.stations) if config.stations else None
     recording = Recording(open_files(waveforms, metrics), config, stations, metrics, gain_pairs(waveforms))
     settings, sites = recording.settings, len({stream.channel.site for stream in recording.files.streams})
-    usual = [on for step in _STEPS if (on := round(settings.trigger.on * step, 2)) > 1]
-    numbers = range(1, max(min(sites, _MOST_STATIONS), settings.window.min_stations) + 1)
+    usual, numbers = usual_grid(settings, sites)
     with progress("sweeping") as advance:
         counts = sweep(recording.batches(advance), settings, sorted(set(thresholds or usual)), numbers)
     total_s = sum(end - start for start, end in recording.files.spans()) / 1e9

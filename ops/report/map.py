@@ -1,6 +1,5 @@
-"""The epicentre map, with error ellipses."""
+"""The demo's map: located epicentres beside the true ones."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,10 +9,8 @@ from matplotlib.patches import Ellipse
 from daq.stations import Station
 from locate.event import Event
 from locate.geometry import plane_about
-from ops.report.style import BLUE, ORANGE, save
+from ops.report.style import BLUE, ORANGE, SIGMAS_90, save
 
-# A two-dimensional Gaussian holds 90 % within this many standard deviations.
-_SIGMAS_90 = math.sqrt(-2 * math.log(0.1))
 _CLOSE_UPS = 12
 
 
@@ -55,7 +52,7 @@ def draw_map(
     right.supxlabel("east of the located epicentre (km)", fontsize=10)
     right.supylabel("north of it (km)", fontsize=10)
     for number, (event, centre) in enumerate(zip(events[:_CLOSE_UPS], found, strict=False), 1):
-        axes, reach = right.add_subplot(4, 3, number), 1.5 * _SIGMAS_90 * event.ellipse[0]
+        axes, reach = right.add_subplot(4, 3, number), 1.5 * SIGMAS_90 * event.ellipse[0]
         axes.add_patch(_ellipse(event, 0, 0))
         axes.scatter(0, 0, s=14, color=BLUE)
         axes.scatter(known[:, 1] - centre[1], known[:, 0] - centre[0], marker="+", s=90, color=ORANGE)
@@ -67,5 +64,5 @@ def draw_map(
 
 def _ellipse(event: Event, east_km: float, north_km: float) -> Ellipse:
     major_km, minor_km, azimuth_deg = event.ellipse
-    width, height = 2 * _SIGMAS_90 * major_km, 2 * _SIGMAS_90 * minor_km
+    width, height = 2 * SIGMAS_90 * major_km, 2 * SIGMAS_90 * minor_km
     return Ellipse((east_km, north_km), width, height, angle=90 - azimuth_deg, facecolor=(BLUE, 0.15), edgecolor=BLUE)

@@ -18,6 +18,7 @@ from starlette.responses import PlainTextResponse, Response
 from daq.blocks import Block
 from daq.errors import InputError, SeisdeckError
 from daq.times import FOREVER_NS, SECOND_NS, format_time
+from ops.waveforms import NotIndexedError
 
 FDSN_VERSIONS = {"dataselect": "1.1.0", "event": "1.2.0", "station": "1.1.0"}
 Seconds = Annotated[float, Field(gt=-FOREVER_NS / SECOND_NS, lt=FOREVER_NS / SECOND_NS)]  # since 1970
@@ -109,6 +110,8 @@ def _explained(error: Exception) -> tuple[int, str]:
             if first["type"] == "extra_forbidden":
                 return 400, f"There is no parameter {json.dumps(name, ensure_ascii=False)}."
             return 400, f"{name}{': ' * bool(name)}{first['msg'].removeprefix('Value error, ')}."
+        case NotIndexedError():
+            return 503, str(error)
         case InputError():
             return 400, str(error)[:1].upper() + str(error)[1:]
         case sqlite3.OperationalError():

@@ -44,7 +44,7 @@ def describe(site: Site, asked: Asked) -> dict[str, object]:
         "band_hz": array.band_hz,
         "time_scale": time_scale,
         "indexing": not is_indexed,
-        "notes": waveforms.notes,
+        "notes": [f"{note} Serve it with --waveforms, and any --clock." for note in waveforms.notes],
     }
 
 

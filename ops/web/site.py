@@ -18,10 +18,13 @@ from ops.array import STATION_XML, Array
 from ops.catalog import Catalog, Standing
 from ops.folder import ResultFolder
 from ops.metrics import Metrics
-from ops.web.waveforms import Waveforms
+from ops.waveforms import Waveforms
 
 if TYPE_CHECKING:
     from ops.live.view import LiveView
+
+
+_PATIENCE_S = 5.0
 
 
 @dataclass
@@ -67,7 +70,7 @@ class Site:
         key = array.waveforms, array.read_ns
         with self._lock:
             if not self._waveforms or self._waveforms[0] != key:
-                self._waveforms = key, Waveforms(self.folder, array.waveforms)
+                self._waveforms = key, Waveforms(self.folder, array.waveforms, _PATIENCE_S)
             return self._waveforms[1]
 
     def locator(self, array: Array, sites: Sequence[str] = ()) -> Locator:

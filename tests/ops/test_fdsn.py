@@ -16,8 +16,9 @@ from obspy.io.stationxml.core import validate_stationxml
 from daq.archive import ArchiveWriter
 from daq.live_archive import LiveArchive
 from ops.folder import ResultFolder
+from ops.formats import quakeml
 from ops.metrics import Metrics
-from ops.web.fdsn import dataselect, event
+from ops.web.fdsn import dataselect
 from ops.web.site import Site
 from tests.ops.web import copied, visiting
 from tests.support import T0, block, rows, seisdeck
@@ -54,7 +55,7 @@ def test_the_client_discovers_all_three_services(client):
 
 
 def test_events_are_those_of_the_tables_in_parts_or_whole(client, visitor, processed, monkeypatch):
-    monkeypatch.setattr(event, "_EVENTS_PER_PART", 3)
+    monkeypatch.setattr(quakeml, "_EVENTS_PER_PART", 3)
     catalog, events = rows(processed / "catalog.csv"), client.get_events(orderby="time-asc", includearrivals=True)
     assert names(events) == [row["event_id"] for row in catalog]
     for each, row in zip(events, catalog, strict=True):

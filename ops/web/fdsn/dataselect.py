@@ -12,10 +12,10 @@ from starlette.exceptions import HTTPException
 from daq import mseed
 from daq.blocks import Block, Channel
 from daq.times import SECOND_NS, Window, nanoseconds
+from ops.waveforms import Waveforms
 from ops.web.fdsn.parameters import Boolean, Selecting, Selection
 from ops.web.fdsn.service import Answer, service
 from ops.web.site import Site
-from ops.web.waveforms import Waveforms
 
 MOST_SAMPLES = 1_000_000_000
 _SAMPLES_PER_PART = 500_000

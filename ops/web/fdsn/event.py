@@ -11,6 +11,7 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from daq.times import FOREVER_NS, format_time
+from locate.event import Event
 from ops.formats.names import id_as_name, name_as_id
 from ops.listing import Listed
 from ops.web.fdsn.parameters import Boolean, Codes, Region, Selection, Time
@@ -19,7 +20,7 @@ from ops.web.site import Site
 
 MOST_EVENTS = 20_000  # as QuakeML
 _AUTHOR = "seisdeck"
-_EVENTS_PER_PART, _LINES_PER_PART = 20, 2000
+_LINES_PER_PART = 2000
 _COLUMNS = (
     "EventID|Time|Latitude|Longitude|Depth/km|Author|Catalog|Contributor|ContributorID|MagType|Magnitude|MagAuthor"
     "|EventLocationName|EventType"
@@ -97,21 +98,16 @@ def _text(rows: list[Listed]) -> Iterator[bytes]:
 
 
 def _quakeml(site: Site, rows: list[Listed], query: _EventQuery) -> Iterator[bytes]:
-    """A few events at a time are cut out of documents of their own, so that memory stays small."""
-    from ops.formats.quakeml import quakeml
+    from ops.formats.quakeml import quakeml_parts
 
-    ending = b""
-    for first in range(0, len(rows), _EVENTS_PER_PART):
-        with site.catalog() as catalog:
-            events = list(filter(None, (catalog.located(row.id) for row in rows[first : first + _EVENTS_PER_PART])))
-            edited = [event.id for event in events if "edited" in event.flags] if query.includeallorigins else []
-            automatic = {name: event for name in edited if (event := catalog.automatic(name))}
-        if events:
-            document = quakeml(events, query.includearrivals, automatic)
-            start, stop = document.index(b"<event "), document.rindex(b"</event>") + len(b"</event>")
-            yield document[start if ending else 0 : stop]
-            ending = document[stop:]
-    yield from filter(None, [ending])
+    def versions(name: str) -> tuple[Event, Event | None] | None:
+        with site.catalog() as catalog:  # anew, as the parts are asked for on any thread
+            event = catalog.located(name)
+            is_wanted = event and query.includeallorigins and "edited" in event.flags
+            return (event, catalog.automatic(name) if is_wanted else None) if event else None
+
+    found = filter(None, (versions(row.id) for row in rows))
+    return quakeml_parts(found, query.includearrivals) if rows else iter(())
 
 
 def _names(tag: str) -> Route:

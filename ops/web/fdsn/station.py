@@ -2,17 +2,16 @@
 
 import copy
 import io
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, Literal
 
 from starlette.exceptions import HTTPException
 
-from daq.blocks import Channel, Component
+from daq.blocks import Channel
 from daq.sources.files import Holding
-from daq.times import FOREVER_NS, SECOND_NS
-from ops.array import Array
+from daq.times import FOREVER_NS
+from ops.formats.station_xml import networks_of, station_document
 from ops.web.fdsn.parameters import Boolean, Region, Selecting, Selection, Time
 from ops.web.fdsn.service import TEXT, XML, Answer, service
 from ops.web.site import Site
@@ -49,7 +48,7 @@ def _answer(site: Site, query: _StationQuery, selections: Sequence[Selection]) -
         raise HTTPException(400, "Responses cannot be given as text.")
     holdings, text = site.waveforms().holdings(), site.station_xml()
     networks = []
-    for network in _parsed(text) if text else _made(site.array(), holdings):
+    for network in _parsed(text) if text else networks_of(site.array(), holdings):
         chosen = copy.copy(network)
         stations = (_chosen(network.code, station, query, selections, holdings) for station in network)
         chosen.stations = [station for station in stations if station is not None]
@@ -85,19 +84,8 @@ def _chosen(
 
 
 def _written(networks: list[Any], query: _StationQuery) -> Iterator[bytes]:
-    from obspy import Inventory, UTCDateTime
-
-    if not networks:
-        return
-    inventory = Inventory(networks, source="seisdeck", module="seisdeck", module_uri=None)
-    if query.format == "text":
-        for entry in (*networks, *(station for network in networks for station in network)):
-            entry.start_date = entry.start_date or UTCDateTime(1900, 1, 1)  # the format has no way to say unknown
-        inventory.write(text := io.StringIO(), format="STATIONTXT", level=query.level)
-        yield f"{text.getvalue()}\n".encode()
-    else:
-        inventory.write(file := io.BytesIO(), format="STATIONXML", level=query.level)
-        yield file.getvalue()
+    if networks:
+        yield station_document(networks, query.level, as_text=query.format == "text")
 
 
 @lru_cache(maxsize=1)
@@ -105,34 +93,6 @@ def _parsed(text: bytes) -> list[Any]:
     from obspy import read_inventory
 
     return list(read_inventory(io.BytesIO(text), format="STATIONXML"))
-
-
-def _made(array: Array, holdings: Mapping[Channel, Holding]) -> list[Any]:
-    """A table has no dates, so a channel begins with its data and does not end."""
-    from obspy import UTCDateTime
-    from obspy.core import inventory
-
-    table, channels, networks = array.table, defaultdict(list), defaultdict(list)
-    for channel, held in sorted(holdings.items()):
-        if station := table.find(channel.site):
-            entry = inventory.Channel(
-                channel.code, channel.location, station.latitude, station.longitude, station.elevation_m, 0
-            )
-            entry.sample_rate, entry.start_date = held.rate_hz, UTCDateTime(held.start_ns // SECOND_NS)
-            if channel.component is Component.VERTICAL:
-                entry.azimuth, entry.dip = 0, 90 if str(channel) in array.downward else -90
-            elif channel.component is Component.HORIZONTAL:
-                entry.azimuth, entry.dip = {"N": 0, "E": 90}.get(channel.code[-1]), 0
-            channels[station].append((channel.network, entry))
-    for station in table:
-        entries = [entry for _, entry in channels[station]]
-        made = inventory.Station(station.code, station.latitude, station.longitude, station.elevation_m, entries)
-        made.site, made.start_date = inventory.Site(station.code), min((e.start_date for e in entries), default=None)
-        networks[channels[station][0][0] if entries else station.network].append(made)
-    return [
-        inventory.Network(code, own, start_date=min(filter(None, (s.start_date for s in own)), default=None))
-        for code, own in sorted(networks.items())
-    ]
 
 
 ROUTES = service("station", _StationQuery, _answer)

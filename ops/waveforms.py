@@ -7,24 +7,31 @@ from concurrent.futures import Future
 from pathlib import Path
 from threading import Thread
 
-from starlette.exceptions import HTTPException
-
 from daq.blocks import Block, Channel
 from daq.clock_files import read_clocks
-from daq.errors import InputError, listing
+from daq.errors import InputError, SeisdeckError, listing
 from daq.sources.files import Holding, WaveformFiles, excerpt
 from daq.sources.sds import SdsReader
+from daq.times import Window
 from ops.folder import ResultFolder
 
 log = logging.getLogger(__name__)
-_PATIENCE_S = 5.0
+
+
+class NotIndexedError(SeisdeckError):
+    """Asking again later will do."""
 
 
 class Waveforms:
-    """`inputs` gives each file or folder its clock file. They are indexed in the background."""
+    """`inputs` gives each file or folder its clock file. They are indexed in the background.
 
-    def __init__(self, folder: ResultFolder, inputs: Mapping[Path, Path | None]) -> None:
-        self.notes = list[str]()
+    What needs them waits for that, and after any `patience_s` raises NotIndexedError.
+    """
+
+    def __init__(
+        self, folder: ResultFolder, inputs: Mapping[Path, Path | None], patience_s: float | None = None
+    ) -> None:
+        self.notes, self._patience_s = list[str](), patience_s
         self._inputs, self._retimed = inputs, set[Channel]()  # these are read from the archive as input, with a clock
         self._folder, self._archive = folder, SdsReader(folder.archive)
         self._indexed = Future[list[tuple[WaveformFiles, dict[Channel, Holding]]]]()
@@ -39,6 +46,15 @@ class Waveforms:
         for _, own in self._files() if patient or self.is_indexed else ():
             holdings |= {name: held.joined(holdings[name]) if name in holdings else held for name, held in own.items()}
         return holdings
+
+    def coverage(self) -> dict[Channel, list[Window]]:
+        """Exactly when each channel has data. It reads every record's header."""
+        spans, indexed = defaultdict[Channel, list[Window]](list), [files for files, _ in self._files()]
+        archive = [WaveformFiles([self._folder.archive])] if self._archive.holdings() else []
+        for files in (*indexed, *archive):
+            for channel, own in files.coverage().items():
+                spans[channel] += [] if files in archive and channel in self._retimed else own
+        return {channel: Window.merged(own) for channel, own in sorted(spans.items())}
 
     def read(self, channels: Collection[Channel], start_ns: int, end_ns: int) -> list[Block]:
         """The channels must be among the holdings, as their codes become paths."""
@@ -55,9 +71,9 @@ class Waveforms:
 
     def _files(self) -> list[tuple[WaveformFiles, dict[Channel, Holding]]]:
         try:
-            return self._indexed.result(_PATIENCE_S)
+            return self._indexed.result(self._patience_s)
         except TimeoutError:
-            raise HTTPException(503, "The waveform files are still being indexed. Try again in a moment.") from None
+            raise NotIndexedError("The waveform files are still being indexed. Try again in a moment.") from None
 
     def _index(self) -> None:
         by_clock, found, archive = defaultdict(list), [], self._folder.archive.resolve()
@@ -90,5 +106,5 @@ class Waveforms:
         return [files] if files else []
 
     def _note(self, cause: str) -> None:
-        self.notes.append(f"{cause}, so of that time only the events' records are shown. Pass --waveforms and --clock.")
+        self.notes.append(f"{cause}, so of that time only the events' records are at hand.")
         log.warning("%s", self.notes[-1])

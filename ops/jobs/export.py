@@ -1,0 +1,103 @@
+"""`export`: a result in the formats of other programs."""
+
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from daq.disk import replacing
+from daq.errors import InputError, listing, suggestion
+from daq.stations import StationTable
+from locate.event import Event
+from ops.array import STATION_XML, Array
+from ops.choice import Choice
+from ops.console import progress
+from ops.folder import ResultFolder
+from ops.formats import phases
+from ops.formats.event_waveforms import write_miniseed, write_sac
+from ops.formats.picks import write_picks
+from ops.formats.station_xml import networks_of, station_document
+from ops.formats.tables import write_catalog, write_geojson
+from ops.jobs.records import record_window
+from ops.waveforms import Waveforms
+
+log = logging.getLogger(__name__)
+_PHASES: dict[str, Callable[[Sequence[Event], StationTable], Iterable[str]]] = {
+    "nlloc_obs": phases.nlloc_obs,
+    "hypodd": phases.hypodd,
+    "nordic": phases.nordic,
+    "hypomh": phases.hypomh,
+}
+_WAVEFORMS = {"miniseed": write_miniseed, "sac": write_sac}
+_FORMATS = "quakeml", "csv", "picks", "geojson", *_PHASES, "stationxml", *_WAVEFORMS
+_OTHER_NAMES = {"nlloc": "nlloc_obs", "mseed": "miniseed", "hypoddpha": "hypodd", "pha": "hypodd", "seisan": "nordic"}
+
+
+def export(folder: ResultFolder, form: str, out: Path, choice: Choice) -> None:
+    name = form.lower().replace("-", "_")
+    if (name := _OTHER_NAMES.get(name, name)) not in _FORMATS:
+        raise InputError(f"there is no format {form!r}", suggestion(name, _FORMATS))
+    with folder.catalog(read_only=True) as catalog:
+        _check_target(folder, out, name in _WAVEFORMS, array := Array.read(catalog))
+        events = [] if name == "stationxml" else list(filter(choice.takes, catalog.events()))
+        time_scale, text, held = catalog.time_scale, catalog.fact(STATION_XML), len(catalog.listing)
+    if name == "stationxml":
+        _stations(folder, array, text, out)
+        return
+    if name in _WAVEFORMS:
+        events = _waveforms(Waveforms(folder, array.waveforms), events, name, array, time_scale, out)
+    elif name in _PHASES:
+        with replacing(out) as partial, partial.open("w", encoding="ascii", errors="replace", newline="") as file:
+            file.writelines(f"{line}\n" for line in _PHASES[name](events, array.table))
+    elif name == "quakeml":
+        from ops.formats.quakeml import write_quakeml
+
+        write_quakeml(out, events)
+    elif name == "picks":
+        write_picks(out, ((event.id, arrival) for event in events for arrival in event.arrivals))
+    else:
+        (write_catalog if name == "csv" else write_geojson)(out, events)
+    log.info("%d%s events in %s", len(events), f" of {held}" * (held > len(events)), out)
+
+
+def _check_target(folder: ResultFolder, out: Path, is_folder: bool, array: Array) -> None:
+    target = out.resolve()
+    if out.exists() and out.is_dir() != is_folder:
+        raise InputError(
+            f"this is {'not ' * is_folder}a folder",
+            f"Give --out the name of a {'folder' if is_folder else 'file'}.",
+            out,
+        )
+    if out.suffix == ".sqlite":
+        raise InputError("an export must not take a database's name", "Choose another --out.", out)
+    sources = (folder.archive, folder.records, *array.waveforms)
+    if folder.is_own_table(target) or any(target.is_relative_to(path.resolve()) for path in sources):
+        raise InputError("this is part of the result, or of its input", "Choose another --out.", out)
+
+
+def _stations(folder: ResultFolder, array: Array, text: bytes, out: Path) -> None:
+    if not array.stations:
+        raise InputError("this result has no stations", "Make it with --stations.", folder.root)
+    with replacing(out) as partial:
+        partial.write_bytes(text or station_document(networks_of(array, Waveforms(folder, array.waveforms).holdings())))
+    log.info("%d stations in %s", len(array.stations), out)
+
+
+def _waveforms(
+    waveforms: Waveforms, events: list[Event], name: str, array: Array, time_scale: float, out: Path
+) -> list[Event]:
+    """Gives the events that have any."""
+    if not (channels := waveforms.holdings()):
+        raise InputError("this result has no waveforms", "Export its picks instead.")
+    written, lacking = [], []
+    out.mkdir(parents=True, exist_ok=True)
+    with progress("writing waveforms") as advance:
+        for number, event in enumerate(events, 1):
+            if blocks := waveforms.read(channels, *record_window(event, time_scale)):
+                _WAVEFORMS[name](out, event, blocks, array)
+                written.append(event)
+            else:
+                lacking.append(event.id)
+            advance(number / len(events))
+    if lacking:
+        log.warning("there are no waveforms of %s.", listing(lacking, 5))
+    return written
