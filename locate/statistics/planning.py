@@ -1,7 +1,9 @@
 """How well an array could locate an earthquake at each place, from its stations and a model alone.
 
-It is the linear covariance of least squares, with the locator's own account of errors: each pick's reading error and
-a share of its travel time, and each station's clock and position, which its P and S share.
+Trials with random errors are located by least squares, with the locator's own account of errors: each pick's reading
+error and a share of its travel time, and each station's clock and position, which its P and S share. Times are taken
+as linear in the epicentre, but not in the depth, which is searched: outside an array a quite different depth often
+fits as well, and a covariance would hide that.
 """
 
 from collections.abc import Sequence
@@ -11,11 +13,13 @@ import numpy as np
 
 from daq.arrays import Floats
 from daq.stations import Station
-from locate.geometry import ground_km, plane_about
+from locate.geometry import aperture_km, ground_km, plane_about
 from locate.model import PHASES, VelocityModel
 from locate.rays import first_arrivals
 
+SHARE_WITHIN = 0.9
 _UNKNOWN = 1e4  # km or s: the error of what the picks say nothing of
+_TRIALS, _DEPTHS, _DISTANCES, _POINTS_AT_ONCE = 256, 21, 400, 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,26 +40,88 @@ def expected_errors(
     depth_km: float,
     picking: Picking = Picking(),
 ) -> tuple[Floats, Floats]:
-    """The root-mean-square errors of epicentre and depth in km, at rows of north and east of the array's middle.
+    """The errors of epicentre and depth in km that nine locations in ten stay within.
 
-    They are NaN where that depth is above the ground, or fewer than three stations are in reach.
+    `points_km` has rows of north and east of the array's middle. The errors are NaN where that depth is above the
+    ground, or fewer than three stations are in reach.
     """
     places, phases = plane_about(stations).stations_km(stations), PHASES[: 1 if picking.p_only else 2]
-    reading_s = np.array([picking.p_error_s, picking.s_error_s][: len(phases)])
-    normal, counts = np.tile(np.eye(4) / _UNKNOWN**2, (len(points_km), 1, 1)), np.zeros(len(points_km))
-    for station, place in zip(stations, places, strict=True):
-        offsets = points_km - place[:2]
-        distances_km = np.maximum(np.linalg.norm(offsets, axis=1), 1e-6)
-        rays = [first_arrivals(model.layers(phase), float(depth_km), float(place[2]), distances_km) for phase in phases]
-        times_s, level, down = np.array(rays).T
-        along = level[..., None] * (offsets / distances_km[:, None])[:, None]
-        design = np.concatenate([along, down[..., None], np.ones_like(down)[..., None]], axis=2)
-        shift_s = station.position_error_km * level
-        covariance = station.clock_error_s**2 + shift_s[:, :, None] * shift_s[:, None]
-        covariance += np.eye(len(phases)) * (reading_s**2 + (picking.model_error * times_s) ** 2)[:, None]
-        heard = distances_km <= picking.reach_km
-        normal += heard[:, None, None] * (design.transpose(0, 2, 1) @ np.linalg.solve(covariance, design))
-        counts += heard
-    variances = np.abs(np.linalg.inv(normal).diagonal(axis1=1, axis2=2)).copy()
-    variances[(counts < 3) | (ground_km(places, points_km) > depth_km)] = np.nan
-    return np.sqrt(variances[:, :2].sum(axis=1)), np.sqrt(variances[:, 2])
+    offsets = points_km[:, None] - places[:, :2]
+    distances_km, grounds_km = np.maximum(np.linalg.norm(offsets, axis=2), 1e-6), ground_km(places, points_km)
+    heard = distances_km <= picking.reach_km
+    able = np.flatnonzero((heard.sum(axis=1) >= 3) & (grounds_km <= depth_km))
+    errors_km = np.full((2, len(points_km)), np.nan)
+    if not len(able):
+        return errors_km[0], errors_km[1]
+    steps, above_km = np.linspace(0, 1, _DEPTHS // 2 + 1)[1:] ** 1.5, depth_km - grounds_km.min()
+    below_km = max(above_km, aperture_km(stations) / 2)
+    depths_km = depth_km + np.concatenate([-0.98 * above_km * steps[::-1], [0], below_km * steps])
+    nodes_km = distances_km.max() * np.linspace(1e-3, 1, _DISTANCES) ** 2
+    tables = np.array(  # by depth, station, phase, distance and quantity
+        [
+            [[first_arrivals(model.layers(phase), z, float(at), nodes_km) for phase in phases] for at in places[:, 2]]
+            for z in depths_km.tolist()
+        ]
+    )
+    noise = _even_noise(len(stations) * len(phases))
+    for some in np.array_split(able, -(-len(able) // _POINTS_AT_ONCE)):
+        times_s, level, down = _looked_up(tables, nodes_km, distances_km[some])
+        whiten = _whitening(stations, times_s[_DEPTHS // 2], level[_DEPTHS // 2], picking)
+        along = level[..., None] * (offsets[some] / distances_km[some, :, None])[:, :, None]
+        columns = np.stack([np.ones_like(down), down, times_s[_DEPTHS // 2] - times_s], axis=-1)
+        system = (whiten * heard[some, :, None, None]) @ np.concatenate([along, columns], axis=-1)
+        moves_km = _best_moves(system.reshape(_DEPTHS, len(some), -1, 5), noise, depths_km, grounds_km[some])
+        errors_km[:, some] = np.quantile(moves_km, SHARE_WITHIN, axis=2)
+    return errors_km[0], errors_km[1]
+
+
+def _even_noise(picks: int) -> Floats:
+    """The same draws serve every point, so that a map is smooth. Their covariance is made exact."""
+    trials = max(_TRIALS, picks)
+    noise: Floats = np.sqrt(trials) * np.linalg.qr(np.random.default_rng(0).normal(size=(trials, picks)))[0].T
+    return noise
+
+
+def _looked_up(tables: Floats, nodes_km: Floats, distances_km: Floats) -> Floats:
+    """Time and its slopes with distance and depth, each by depth, point, station and phase."""
+    at = np.interp(distances_km, nodes_km, np.arange(len(nodes_km)))
+    first, station = np.minimum(at.astype(int), len(nodes_km) - 2), np.arange(distances_km.shape[1])
+    near, far = (tables[:, station, :, first + k] for k in (0, 1))
+    found: Floats = (near + (at - first)[..., None, None, None] * (far - near)).transpose(4, 2, 0, 1, 3)
+    return found
+
+
+def _whitening(stations: Sequence[Station], times_s: Floats, level: Floats, picking: Picking) -> Floats:
+    """For each point and station, the matrix that leaves its picks' errors independent and of size one."""
+    clocks_s, positions_km = np.array([(s.clock_error_s, s.position_error_km) for s in stations]).T[..., None]
+    reading_s, shift_s = np.array([picking.p_error_s, picking.s_error_s][: level.shape[2]]), positions_km * level
+    own = np.eye(len(reading_s)) * (reading_s**2 + (picking.model_error * times_s) ** 2)[..., None]
+    shared = clocks_s[..., None] ** 2 + shift_s[..., None] * shift_s[..., None, :]
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(own + shared)), float)
+
+
+def _best_moves(systems: Floats, noise: Floats, depths_km: Floats, grounds_km: Floats) -> Floats:
+    """How far each trial at each point lands from the truth, across and in depth.
+
+    A depth's system has the columns north, east, time and depth, and last what the true depth adds to the times.
+    """
+    edges_km = np.concatenate([[-np.inf], (depths_km[1:] + depths_km[:-1]) / 2, [np.inf]])
+    least = np.full((len(grounds_km), noise.shape[1]), np.inf)
+    moves_km = np.zeros((2, *least.shape))
+    for k, system in enumerate(systems):
+        free, rest = system[..., :3], system[..., 3:]
+        inverse = np.linalg.inv(free.mT @ free + np.eye(3) / _UNKNOWN**2)
+        pulled, shifts = free.mT @ noise, inverse @ (free.mT @ rest)
+        fitted, left = inverse @ pulled, rest - free @ shifts  # with the epicentre and the time taken out
+        sizes, (of_depth, of_excess) = (left.mT @ left)[..., None], (left.mT @ noise).transpose(1, 0, 2)
+        pull, stiffness = of_depth + sizes[:, 0, 1], sizes[:, 0, 0] + 1 / _UNKNOWN**2
+        top_km = np.maximum(edges_km[k], grounds_km)[:, None]
+        step_km = np.clip(pull / stiffness, top_km - depths_km[k], edges_km[k + 1] - depths_km[k])
+        misfit = sizes[:, 1, 1] + 2 * of_excess - (pulled * fitted).sum(axis=1)
+        misfit += step_km * (step_km * stiffness - 2 * pull)
+        better = (misfit < least) & (top_km <= edges_km[k + 1])
+        north, east = (fitted[:, n] + shifts[:, n, 1:] - shifts[:, n, :1] * step_km for n in (0, 1))
+        np.copyto(least, misfit, where=better)
+        np.copyto(moves_km[0], north**2 + east**2, where=better)
+        np.copyto(moves_km[1], (depths_km[k] + step_km - depths_km[_DEPTHS // 2]) ** 2, where=better)
+    return np.sqrt(moves_km)

@@ -10,7 +10,7 @@ from datetime import datetime
 from daq.errors import InputError
 from daq.leaps import elapsed_ns
 from daq.stations import StationTable
-from daq.times import DAY_NS, SECOND_NS, to_datetime
+from daq.times import SECOND_NS, to_datetime
 from locate.event import Arrival, Event, Pick
 from ops.formats.names import EVENT_PREFIX, id_as_name
 from ops.formats.readings import CENTURY_PIVOT, FULL_WEIGHT_S, uncertainty_code
@@ -69,14 +69,14 @@ def nordic(events: Sequence[Event], stations: StationTable) -> Iterator[str]:
         covariances = "".join(f"{value:12.4E}" if abs(value) > 1e-90 else f"{0:12.4E}" for value in (ne, ez, nz))
         yield f" GAP={event.gap_deg:3.0f}      {_fitted(event.time_error_s, 6, 3)}    {across}{covariances}E"
         yield _NORDIC_TITLES
-        yield from (_nordic_pick(arrival, label(arrival.pick), event.time_ns // DAY_NS) for arrival in event.arrivals)
+        yield from (_nordic_pick(arrival, label(arrival.pick), minute) for arrival in event.arrivals)
         yield " " * 80
 
 
-def _nordic_pick(arrival: Arrival, label: str, day: int) -> str:
+def _nordic_pick(arrival: Arrival, label: str, origin: datetime) -> str:
     pick = arrival.pick
     minute, seconds = _minute(pick.time_ns, 3)
-    hour = minute.hour + 24 * max((minute.date() - to_datetime(day * DAY_NS).date()).days, 0)
+    hour = minute.hour + 24 * max((minute.date() - origin.date()).days, 0)
     code, motion = (
         uncertainty_code(pick.uncertainty_s) if arrival.used else 4,
         {1: "C", -1: "D"}.get(pick.polarity, " "),

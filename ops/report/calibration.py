@@ -159,9 +159,10 @@ def unlocated_distances(subject: Subject) -> Content:
     require(len(found), 1, "trigger at those stations that a located event does not explain")
     every = np.concatenate(list(found.values()))
     caption = (
-        f"Triggers at these stations that no located event explains: {len(every):,}. Of those, {np.isfinite(every).sum():,} "
-        "have a distance; the rest are too unlike the earthquakes that the formula was fitted to. It takes each trigger "
-        "for an earthquake, which a burst of noise is not, so look at those that matter."
+        f"Triggers at these stations that no located event explains: {len(every):,}. Of those, "
+        f"{np.isfinite(every).sum():,} have a distance; the rest are too unlike the earthquakes that the formula was "
+        "fitted to. It takes each trigger for an earthquake, which a burst of noise is not, so look at those that "
+        "matter."
     )
     columns = "channel", "start", "duration_s", "distance_km", "least_km", "most_km", "detection_id"
     return Content(caption, _histograms(found), Table(columns, _unlocated_rows(subject, found, formulae)))

@@ -48,7 +48,9 @@ def _lines(subject: Subject) -> tuple[Plane, list[float]]:
 def draw_stations(axes: Axes, plane: Plane, stations: Sequence[Station], km_per_point: float) -> None:
     """A name goes below, above or beside its station, or nowhere if it would always cover something."""
     places = plane.stations_km(stations)[:, 1::-1]
-    axes.scatter(*places.T, marker="^", s=45, color="black", edgecolors="white", linewidths=0.6, zorder=5)
+    axes.scatter(
+        places[:, 0], places[:, 1], marker="^", s=45, color="black", edgecolors="white", linewidths=0.6, zorder=5
+    )
     taken = [(place / km_per_point, np.array([3.5, 3.5])) for place in places]  # middles and half sizes, in points
     for station, place in list(zip(stations, places, strict=True))[:_MOST_NAMED]:
         half = np.array([2.5 * len(station.code), 4])

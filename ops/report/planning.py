@@ -17,7 +17,7 @@ from ops.report.places import draw_stations, label_map
 from ops.report.style import new_figure
 from ops.report.subject import Subject
 
-_NODES, _REACH = 61, 0.85  # the second in apertures from the middle
+_NODES, _REACH = 41, 0.85  # the second in apertures from the middle
 _LEVELS = np.outer(10.0 ** np.arange(-4, 4), [1, 1.5, 2, 3, 5, 7]).ravel()
 _MOST_LEVELS = 11
 
@@ -44,7 +44,7 @@ def error_maps(stations: Sequence[Station], model: VelocityModel, depth_km: floa
         filled = axes.contourf(
             axis, axis, own.reshape(_NODES, _NODES), levels, cmap="viridis_r", norm=norm, extend="max"
         )
-        label = f"expected error of the {name} (km)"
+        label = f"error of the {name}, 9 times in 10 (km)"
         figure.colorbar(
             filled,
             ax=axes,
@@ -59,8 +59,9 @@ def error_maps(stations: Sequence[Station], model: VelocityModel, depth_km: floa
     picks = f"a P to {picking.p_error_s:.2g} s" + f" and an S to {picking.s_error_s:.2g} s" * (not picking.p_only)
     which = "every station" if picking.reach_km == math.inf else f"each station within {picking.reach_km:g} km"
     caption = (
-        f"Root-mean-square errors of an earthquake {depth_km:g} km below sea level, if {which} gives {picks}, and the "
-        f"model is right to {100 * picking.model_error:g} %. Where they near the depth itself, it is unresolved."
+        f"The errors that nine locations in ten stay within, for an earthquake {depth_km:g} km below sea level, if "
+        f"{which} gives {picks}, and the model is right to {100 * picking.model_error:g} %. Where they near the depth "
+        "itself, it is unresolved."
     )
     latitudes, longitudes, _ = plane.to_degrees(*points.T)
     rows = np.column_stack(

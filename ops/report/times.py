@@ -1,6 +1,7 @@
 """The report on the arrival times: S - P, Vp/Vs, residuals, and waves across a group of stations."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -71,8 +72,9 @@ def wadati_diagram(subject: Subject) -> Content:
             )
         )
         caption = (
-            f"Vp/Vs = {fit.vp_vs}, from {fit.used.sum():,} of {len(rows):,} pairs of picks. Each event has its own origin "
-            "time, so no location or model enters. Sediment under all the stations shifts the times and leaves the slope."
+            f"Vp/Vs = {fit.vp_vs}, from {fit.used.sum():,} of {len(rows):,} pairs of picks. Each event has its own "
+            "origin time, so no location or model enters. Sediment under all the stations shifts the times and leaves "
+            "the slope."
         )
     except TooFewError as error:
         rows = [
@@ -85,7 +87,7 @@ def wadati_diagram(subject: Subject) -> Content:
         )
     require(len(rows), 1, "station with both P and S")
     axes, (p_travel_s, lags_s, used) = figure.subplots(), np.array([row[2:] for row in rows]).T
-    look = {"markersize": 3.5, "markeredgewidth": 0.5, "rasterized": len(rows) > MANY_MARKS}
+    look: dict[str, Any] = {"markersize": 3.5, "markeredgewidth": 0.5, "rasterized": len(rows) > MANY_MARKS}
     axes.plot(
         p_travel_s[used > 0],
         lags_s[used > 0],

@@ -168,7 +168,8 @@ def test_plane_waves_have_their_direction_and_speed():
         )
         for n in range(200)
     ]
-    assert (group := tightest_group(events, StationTable(stations))) == stations[:4]
+    group = tightest_group(events, StationTable(stations))
+    assert group == stations[:4]
     found = crossings(events, group)
     check([(c.wave.back_azimuth_deg, c.wave.back_azimuth_error_deg) for c in found], 225)
     check([(c.wave.slowness_s_km, c.wave.slowness_error_s_km) for c in found], 1 / 7.5)
@@ -196,12 +197,10 @@ def test_the_planning_map_agrees_with_the_scatter_of_simulated_locations():
                 times_s = random.normal(travel_s + clocks_s, np.hypot(error_s, 0.01 * travel_s))
                 events[str(n)] += [pick_of(0, k, phase, t, error_s) for k, t in enumerate(times_s)]
         found = list(locator.locate_all(events).values())
-        across_km = np.sqrt(
-            (source.to_km([e.latitude for e in found], [e.longitude for e in found]) ** 2).sum(axis=1).mean()
-        )
-        assert [across_km, np.sqrt(np.mean([(e.depth_km - 12) ** 2 for e in found]))] == pytest.approx(
-            errors_km, rel=0.15
-        )
+        across_km = np.hypot(*source.to_km([e.latitude for e in found], [e.longitude for e in found]).T)
+        misses_km = np.column_stack([across_km, [abs(e.depth_km - 12) for e in found]])
+        assert (misses_km < errors_km).mean(axis=0).min() > 0.85
+        assert np.quantile(misses_km, 0.9, axis=0) == pytest.approx(errors_km, rel=0.15)
     assert np.isnan(expected_errors(stations, model, points_km[2:], 12, Picking(reach_km=30))).all()
     assert np.isnan(expected_errors(stations, model, points_km, -1)).all()
 

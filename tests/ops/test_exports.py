@@ -88,10 +88,13 @@ def test_locate_reads_the_picks_back_and_finds_the_same_events(simulation, expor
     assert form == "hypomh" or list(found.events) == [event.id for event in events]
     for picks, event in zip(found.events.values(), events, strict=True):
         check_picks([(p.site.partition(".")[2], p.phase, p.time_ns, p.polarity) for p in picks], event, within_s)
-    assert sorted((s.code, s.elevation_m) for s in found.stations) == sorted(
-        (r["station"], float(r["elevation_m"])) for r in rows(simulation / "stations.csv")
+    got, true = (
+        {s.code: (s.latitude, s.longitude, s.elevation_m, s.p_delay_s, s.s_delay_s) for s in table}
+        for table in (found.stations, read_stations(simulation / "stations.csv"))
     )
-    seisdeck("locate", path, *stations, *tables(simulation)[2:], "--out", tmp_path / "again")
+    assert got == {code: pytest.approx(values, abs=5.1e-6) for code, values in true.items()}
+    # Only the table has the errors of clocks and positions, which weigh the picks.
+    seisdeck("locate", path, *tables(simulation), "--out", tmp_path / "again")
     for row, event in zip(rows(tmp_path / "again/catalog.csv"), events, strict=True):
         assert (float(row["latitude"]), float(row["longitude"])) == pytest.approx(
             (event.latitude, event.longitude), abs=2e-4
