@@ -17,7 +17,7 @@ from ops.choice import Choice
 from ops.config import Config
 from ops.console import progress
 from ops.folder import ResultFolder
-from ops.report import calibration, numbers, places, planning, recording, times
+from ops.report import calibration, numbers, places, planning, recording, surveys, times
 from ops.report.page import Content, Part, lacking, write_page, written
 from ops.report.style import PAPER
 from ops.report.subject import Subject, Wishes
@@ -29,7 +29,7 @@ _CONTENTS: dict[str, dict[str, tuple[str, Callable[[Subject], Content | None]]]]
         "funnel": ("The funnel", recording.funnel),
         "settings": ("Settings", recording.settings),
         "availability": ("Data availability", recording.availability),
-        "noise": ("Noise spectra", recording.noise),
+        "noise": ("Noise spectra", surveys.noise),
         "tapes": ("Tape quality", recording.tapes),
     },
     "Hypocentres": {
@@ -41,7 +41,7 @@ _CONTENTS: dict[str, dict[str, tuple[str, Callable[[Subject], Content | None]]]]
     "Counts and sizes": {
         "events_per_day": ("Events by time and station", numbers.per_day),
         "stations_per_event": ("Events by the number of stations", numbers.by_stations),
-        "sweep": ("The threshold sweep", recording.threshold_sweep),
+        "sweep": ("The threshold sweep", surveys.threshold_sweep),
         "frequency_magnitude": ("Frequency and magnitude", numbers.magnitudes),
         "ishimoto_iida": ("Ishimoto and Iida's m", numbers.amplitudes),
     },
@@ -64,10 +64,8 @@ def report(folder: ResultFolder, out: Path, wishes: Wishes, config: Config) -> P
     """Returns the page's path."""
     with folder.catalog(read_only=True) as catalog:
         subject = Subject(folder, catalog, wishes, config)
-        _ = (
-            subject.group,
-            wishes.event_id is None or subject.chosen,
-        )  # a wrong name is refused before anything is written
+        # A wrong name is refused before anything is written.
+        _ = subject.group, wishes.event_id is None or subject.chosen
         makings = [
             (chapter, name, title, partial(make, subject))
             for chapter, own in _CONTENTS.items()
