@@ -95,7 +95,8 @@ def catalogues(work: Path) -> None:
 
 
 BENCHMARKS = {job.__name__: job for job in (start, process, growth, digitize, catalogues)} | {
-    name: lambda work, name=name: script(name) for name in ("kernels", "association", "locator", "live", "monitor")
+    name: lambda work, name=name: script(name)
+    for name in ("kernels", "association", "locator", "live", "monitor", "mechanisms")
 }
 
 if __name__ == "__main__":

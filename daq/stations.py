@@ -124,7 +124,7 @@ def _from_win(path: Path) -> Iterator[tuple[int | None, Station]]:
 
 
 def is_station_xml(path: Path) -> bool:
-    return path.suffix.lower() == ".xml"
+    return path.suffix.lower() in (".xml", ".stationxml", ".staxml")
 
 
 def read_inventory(path: Path, level: str) -> Any:

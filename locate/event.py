@@ -8,7 +8,7 @@ import numpy as np
 
 from daq.errors import SeisdeckError
 from detect.detection import Onset, Phase
-from locate.source.double_couple import DoubleCouple
+from locate.source.double_couple import Mechanism
 
 USED_WEIGHT = 0.25  # a pick with less is set aside
 
@@ -100,7 +100,7 @@ class Event:
     resolution: tuple[float, ...] = ()  # of the same four: 1 if it comes from the picks alone, 0 if from the prior
     steps: tuple[Step, ...] = ()  # the prior, and then each step
     score: float | None = None  # if it was found in waveforms: the logarithm of the odds on it against chance
-    mechanism: DoubleCouple | None = None
+    mechanism: Mechanism | None = None
 
     @property
     def time_error_s(self) -> float:

@@ -42,6 +42,7 @@ class Array(BaseModel):
     band_hz: tuple[float, float] = (2.0, 20.0)  # the trigger's; a low-pass of 0 is none
     downward: set[str] = set()  # channels that are positive downwards
     waveforms: dict[_Path, _Path | None] = {}  # files and folders that were read, each with its clock file
+    tables: set[_Path] = set()  # the other input
     read_ns: int = 0  # when they last were
 
     @classmethod
@@ -65,9 +66,16 @@ class Array(BaseModel):
 
 
 def keep_array(
-    catalog: Catalog, config: Config, table: StationTable, used: Iterable[str], model: VelocityModel | None
+    catalog: Catalog,
+    config: Config,
+    table: StationTable,
+    used: Iterable[str],
+    model: VelocityModel | None,
+    picks: Sequence[Path] = (),
 ) -> None:
     array = Array.read(catalog).with_stations(table, used)
+    given = config.stations, config.model, config.bathymetry, *picks
+    array.tables = array.tables | {path.resolve() for path in given if path}
     catalog.keep_fact(_NAME, (array.with_model(model, config) if model else array).model_dump_json().encode())
     catalog.keep_fact(STATION_XML, read_bytes(table.path) if table.path and is_station_xml(table.path) else b"")
 

@@ -16,6 +16,7 @@ from ops.database import open_database
 from ops.findings_store import FindingsStore, Span
 from ops.identity import with_reviewed_ids
 from ops.listing import GONE, Listed, Listing
+from ops.mechanism_store import MechanismStore
 from ops.review_store import ReviewStore
 from ops.reviews import Review
 
@@ -57,6 +58,7 @@ class Catalog(FindingsStore):
     def __init__(self, path: Path, read_only: bool = False) -> None:
         super().__init__(open_database(path, MIGRATIONS, read_only))
         self.listing, self.reviews = Listing(self._db), ReviewStore(self._db)
+        self.mechanisms = MechanismStore(self._db)
         if not self.listing.changed_us and (names := list(self.first_picks_ns())):  # it is older than the listing
             with self._db:
                 self._relist(names)
@@ -214,7 +216,8 @@ class Catalog(FindingsStore):
 
     def event(self, event_id: str) -> Event | None:
         """As it stands in the catalogue, and so None if it is rejected."""
-        return self._standing(event_id, 0, "").event
+        event = self._standing(event_id, 0, "").event
+        return event and self.mechanisms.attached(event)
 
     def located(self, event_id: str) -> Event | None:
         """The same, even if it is rejected."""
@@ -231,7 +234,7 @@ class Catalog(FindingsStore):
         """In order of time. While one detection takes over from another both may hold an event, which is given once."""
         best = f"SELECT rowid FROM events WHERE id = e.id {_BEST_FIRST}"
         query = f"SELECT body FROM events AS e WHERE rowid = ({best}) ORDER BY time_ns, id"
-        return (_EVENT.validate_json(body) for (body,) in self._db.execute(query) if body)
+        return (self.mechanisms.attached(_EVENT.validate_json(body)) for (body,) in self._db.execute(query) if body)
 
     def distant(self) -> Iterator[Distant]:
         return map(_DISTANT.validate_json, self._others("distant"))

@@ -65,4 +65,8 @@ MIGRATIONS = (
     -- How the result was made.
     CREATE TABLE facts (name TEXT PRIMARY KEY, body BLOB NOT NULL)
     """,
+    """
+    -- `digest` is of the first motions that it was fitted to. It stands only while the event has just those.
+    CREATE TABLE mechanisms (id TEXT PRIMARY KEY, digest BLOB NOT NULL, body TEXT NOT NULL)
+    """,
 )

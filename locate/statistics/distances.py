@@ -19,8 +19,8 @@ from daq.blocks import Channel
 from daq.stations import StationTable
 from daq.times import SECOND_NS, nanoseconds
 from detect.trigger import Trigger
+from locate.estimate import Estimate, TooFewError, require
 from locate.event import Event
-from locate.statistics.estimate import Estimate, TooFewError, require
 
 _FEWEST = 15
 _LEAST_GAIN = 0.9  # its scatter must be under this share of the distances' own

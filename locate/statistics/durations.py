@@ -15,9 +15,9 @@ import numpy as np
 
 from daq.arrays import Floats
 from daq.times import SECOND_NS
+from locate.estimate import Estimate, require
 from locate.event import Event
 from locate.geometry import Plane
-from locate.statistics.estimate import Estimate, require
 
 _FEWEST, _FEWEST_FOR_SLOPE = 5, 12
 _WORST_SLOPE_ERROR = 0.25  # as a share of it

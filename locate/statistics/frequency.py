@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from daq.arrays import Floats, Integers
-from locate.statistics.estimate import Estimate, TooFewError, require
+from locate.estimate import Estimate, TooFewError, require
 
 _BIN = 0.1
 _FEWEST = 50  # at or above the completeness

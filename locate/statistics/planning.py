@@ -1,9 +1,9 @@
 """How well an array could locate an earthquake at each place, from its stations and a model alone.
 
 Trials with random errors are located by least squares, with the locator's own account of errors: each pick's reading
-error and a share of its travel time, and each station's clock and position, which its P and S share. Times are taken
-as linear in the epicentre, but not in the depth, which is searched: outside an array a quite different depth often
-fits as well, and a covariance would hide that.
+error and a share of its travel time, and each station's clock and position, which its P and S share. The depth is
+searched, and times are taken as linear only about each depth's best epicentre: outside an array a quite different
+depth often fits as well, and a covariance would hide that.
 """
 
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ from locate.rays import first_arrivals
 SHARE_WITHIN = 0.9
 _UNKNOWN = 1e4  # km or s: the error of what the picks say nothing of
 _TRIALS, _DEPTHS, _DISTANCES, _POINTS_AT_ONCE = 256, 21, 400, 64
+_STEPS = 3  # towards each depth's epicentre
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +57,7 @@ def expected_errors(
     steps, above_km = np.linspace(0, 1, _DEPTHS // 2 + 1)[1:] ** 1.5, depth_km - grounds_km.min()
     below_km = max(above_km, aperture_km(stations) / 2)
     depths_km = depth_km + np.concatenate([-0.98 * above_km * steps[::-1], [0], below_km * steps])
-    nodes_km = distances_km.max() * np.linspace(1e-3, 1, _DISTANCES) ** 2
+    nodes_km = 1.5 * distances_km.max() * np.linspace(1e-3, 1, _DISTANCES) ** 2
     tables = np.array(  # by depth, station, phase, distance and quantity
         [
             [[first_arrivals(model.layers(phase), z, float(at), nodes_km) for phase in phases] for at in places[:, 2]]
@@ -65,12 +66,23 @@ def expected_errors(
     )
     noise = _even_noise(len(stations) * len(phases))
     for some in np.array_split(able, -(-len(able) // _POINTS_AT_ONCE)):
-        times_s, level, down = _looked_up(tables, nodes_km, distances_km[some])
-        whiten = _whitening(stations, times_s[_DEPTHS // 2], level[_DEPTHS // 2], picking)
-        along = level[..., None] * (offsets[some] / distances_km[some, :, None])[:, :, None]
-        columns = np.stack([np.ones_like(down), down, times_s[_DEPTHS // 2] - times_s], axis=-1)
-        system = (whiten * heard[some, :, None, None]) @ np.concatenate([along, columns], axis=-1)
-        moves_km = _best_moves(system.reshape(_DEPTHS, len(some), -1, 5), noise, depths_km, grounds_km[some])
+        shifts_km = np.zeros((_DEPTHS, len(some), 2))
+        for step in range(_STEPS + 1):
+            moved_km = offsets[some] + shifts_km[:, :, None]
+            away_km = np.maximum(np.linalg.norm(moved_km, axis=3), 1e-6)
+            times_s, level, down = _looked_up(tables, nodes_km, away_km)
+            if not step:
+                true_s, whiten = times_s[_DEPTHS // 2], _whitening(stations, times_s, level, picking)
+            along = level[..., None] * (moved_km / away_km[..., None])[..., None, :]
+            columns = np.concatenate([along, np.stack([np.ones_like(down), down, true_s - times_s], axis=-1)], axis=-1)
+            systems = ((whiten * heard[some, :, None, None]) @ columns).reshape(_DEPTHS, len(some), -1, 5)
+            if step < _STEPS:
+                free = systems[..., :3]
+                move_km = (_inverse_normal(free) @ (free.mT @ systems[..., 4:]))[..., :2, 0]
+                shifts_km += (
+                    move_km / np.maximum(2 * np.linalg.norm(move_km, axis=2) / away_km.mean(axis=2), 1)[..., None]
+                )
+        moves_km = _best_moves(systems, shifts_km, noise, depths_km, grounds_km[some])
         errors_km[:, some] = np.quantile(moves_km, SHARE_WITHIN, axis=2)
     return errors_km[0], errors_km[1]
 
@@ -85,14 +97,16 @@ def _even_noise(picks: int) -> Floats:
 def _looked_up(tables: Floats, nodes_km: Floats, distances_km: Floats) -> Floats:
     """Time and its slopes with distance and depth, each by depth, point, station and phase."""
     at = np.interp(distances_km, nodes_km, np.arange(len(nodes_km)))
-    first, station = np.minimum(at.astype(int), len(nodes_km) - 2), np.arange(distances_km.shape[1])
-    near, far = (tables[:, station, :, first + k] for k in (0, 1))
-    found: Floats = (near + (at - first)[..., None, None, None] * (far - near)).transpose(4, 2, 0, 1, 3)
+    depth, station = np.arange(_DEPTHS)[:, None, None], np.arange(at.shape[2])
+    first = np.minimum(at.astype(int), len(nodes_km) - 2)
+    near, far = (tables[depth, station, :, first + k] for k in (0, 1))
+    found: Floats = np.moveaxis(near + (at - first)[..., None, None] * (far - near), -1, 0)
     return found
 
 
 def _whitening(stations: Sequence[Station], times_s: Floats, level: Floats, picking: Picking) -> Floats:
     """For each point and station, the matrix that leaves its picks' errors independent and of size one."""
+    times_s, level = times_s[_DEPTHS // 2], level[_DEPTHS // 2]
     clocks_s, positions_km = np.array([(s.clock_error_s, s.position_error_km) for s in stations]).T[..., None]
     reading_s, shift_s = np.array([picking.p_error_s, picking.s_error_s][: level.shape[2]]), positions_km * level
     own = np.eye(len(reading_s)) * (reading_s**2 + (picking.model_error * times_s) ** 2)[..., None]
@@ -100,7 +114,11 @@ def _whitening(stations: Sequence[Station], times_s: Floats, level: Floats, pick
     return np.asarray(np.linalg.inv(np.linalg.cholesky(own + shared)), float)
 
 
-def _best_moves(systems: Floats, noise: Floats, depths_km: Floats, grounds_km: Floats) -> Floats:
+def _inverse_normal(design: Floats) -> Floats:
+    return np.asarray(np.linalg.inv(design.mT @ design + np.eye(3) / _UNKNOWN**2), float)
+
+
+def _best_moves(systems: Floats, shifts_km: Floats, noise: Floats, depths_km: Floats, grounds_km: Floats) -> Floats:
     """How far each trial at each point lands from the truth, across and in depth.
 
     A depth's system has the columns north, east, time and depth, and last what the true depth adds to the times.
@@ -110,7 +128,7 @@ def _best_moves(systems: Floats, noise: Floats, depths_km: Floats, grounds_km: F
     moves_km = np.zeros((2, *least.shape))
     for k, system in enumerate(systems):
         free, rest = system[..., :3], system[..., 3:]
-        inverse = np.linalg.inv(free.mT @ free + np.eye(3) / _UNKNOWN**2)
+        inverse = _inverse_normal(free)
         pulled, shifts = free.mT @ noise, inverse @ (free.mT @ rest)
         fitted, left = inverse @ pulled, rest - free @ shifts  # with the epicentre and the time taken out
         sizes, (of_depth, of_excess) = (left.mT @ left)[..., None], (left.mT @ noise).transpose(1, 0, 2)
@@ -120,6 +138,7 @@ def _best_moves(systems: Floats, noise: Floats, depths_km: Floats, grounds_km: F
         misfit = sizes[:, 1, 1] + 2 * of_excess - (pulled * fitted).sum(axis=1)
         misfit += step_km * (step_km * stiffness - 2 * pull)
         better = (misfit < least) & (top_km <= edges_km[k + 1])
+        shifts[:, :2, 1] += shifts_km[k]
         north, east = (fitted[:, n] + shifts[:, n, 1:] - shifts[:, n, :1] * step_km for n in (0, 1))
         np.copyto(least, misfit, where=better)
         np.copyto(moves_km[0], north**2 + east**2, where=better)

@@ -12,10 +12,10 @@ from daq.arrays import Floats, Integers, Mask
 from daq.leaps import elapsed_ns
 from daq.stations import Station, StationTable
 from daq.times import SECOND_NS
+from locate.estimate import Estimate, TooFewError, require
 from locate.event import Event, Pick
 from locate.geometry import plane_about
 from locate.plane_wave import PlaneWave, fit_plane_wave
-from locate.statistics.estimate import Estimate, TooFewError, require
 
 _FEWEST_EVENTS, _FEWEST_STATIONS = 5, 4
 _ROUNDS, _OUTLIER = 8, 4.0

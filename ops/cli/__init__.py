@@ -6,7 +6,7 @@ import sys
 import typer
 
 from daq.errors import InputError, SeisdeckError
-from ops.cli import live, reports, results, simulation, tapes, waveforms
+from ops.cli import live, reports, results, simulation, source, tapes, waveforms
 from ops.runtime import tuned
 
 app = typer.Typer(
@@ -41,6 +41,7 @@ for command in (
     reports.plan,
 ):
     app.command()(command)
+app.add_typer(source.app, name="source")
 
 
 def main() -> None:

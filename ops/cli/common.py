@@ -1,5 +1,6 @@
 """What the subcommands share."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,6 +31,11 @@ WorkerCount = Annotated[
     Option("--workers", metavar="N", min=1, max=1024, help="Processes to share the work; else a few threads."),
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, whose workers share the files.")]
+
+
+def check_numbers(*values: float | None) -> None:
+    if not all(value is None or math.isfinite(value) for value in values):
+        raise InputError("nan and inf are not numbers", "Give one, like 2.5.")
 
 
 def check_output_file(path: Path) -> None:

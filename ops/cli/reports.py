@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from daq.errors import InputError
-from ops.cli.common import ConfigFile, Model, Result, Stations, command
+from ops.cli.common import ConfigFile, Model, Result, Stations, check_numbers, command
 
 
 class Quality(StrEnum):
@@ -61,7 +61,7 @@ def report(
     from ops.jobs import report as job
     from ops.report.subject import Wishes, read_references
 
-    _check_numbers(*azimuth or (), width, depth, *through or ())
+    check_numbers(*azimuth or (), width, depth, *through or ())
     if through and not (abs(through[0]) <= 90 and abs(through[1]) <= 360):
         raise InputError("--through is no place on earth", "Give the latitude, and then the longitude.")
     with command(config_file, [], live=True) as (config, _):
@@ -88,7 +88,7 @@ def plan(
     from locate.statistics.planning import Picking
     from ops.jobs import report as job
 
-    _check_numbers(depth, p_error, s_error, reach)
+    check_numbers(depth, p_error, s_error, reach)
     with command(config_file, [], live=True, stations=stations, model=model, out=out) as (config, _):
         used = config.inversion_settings()
         picking = Picking(p_error, s_error, used.model_error, reach or math.inf, p_only or used.p_only)
@@ -113,8 +113,3 @@ def export(
 
     show_messages()
     job.export(ResultFolder(folder), form, out, Choice.of(start, end, least, greatest, quality.value))
-
-
-def _check_numbers(*values: float | None) -> None:
-    if not all(value is None or math.isfinite(value) for value in values):
-        raise InputError("nan and inf are not numbers", "Give one, like 2.5.")

@@ -43,6 +43,7 @@ def _nlloc_reading(words: list[str], line: int) -> Reading:
         float(error) if float(error) > 0 else None,
         channel=channel.strip("?"),
         polarity=POLARITIES.get(motion[0].upper(), 0),
+        duration_s=float(words[11]) if len(words) > 11 and float(words[11]) > 0 else None,
         unused=ZERO_WEIGHT * weightless,
         line=line,
     )

@@ -29,7 +29,7 @@ def nlloc_obs(events: Sequence[Event], stations: StationTable) -> Iterator[str]:
             minute, seconds = _minute(pick.time_ns, 4)
             channel = re.sub(r"\s", "", pick.channel) or "?"
             names = f"{label(pick):<6} ?    {channel:<4} ? {pick.phase:<6} {_UP_DOWN.get(pick.polarity, '?')}"
-            sizes = " ".join(f"{value:9.2e}" for value in (pick.uncertainty_s, pick.duration_s or -1, -1, -1, 1))
+            sizes = " ".join(f"{value:9.2e}" for value in (pick.uncertainty_s, _coda_s(pick) or -1, -1, -1, 1))
             yield f"{names} {minute:%Y%m%d %H%M} {seconds:7.4f} GAU {sizes}"
         yield ""
 
@@ -84,7 +84,7 @@ def _nordic_pick(arrival: Arrival, label: str, origin: datetime) -> str:
     reading = (
         f"{pick.channel[:1]:1}{pick.channel[1:][-1:]:1}  {pick.phase}   {code}{' ' if pick.manual else 'A'}{motion}"
     )
-    coda = f"{min(max(round(pick.duration_s), 1), 9999):4}" if pick.duration_s else ""
+    coda = f"{min(max(round(coda_s), 1), 9999):4}" if (coda_s := _coda_s(pick)) else ""
     start = f" {label:<5}{reading} {hour:2}{minute.minute:2}{seconds:6.3f} {coda}".ljust(57)
     fit = f"{arrival.takeoff_deg:3.0f}   {_fitted(arrival.residual_s, 5, 2)}{10 * arrival.weight:2.0f}"
     return f"{start}{fit}{_fitted(arrival.distance_km, 5, 2)} {arrival.azimuth_deg:3.0f} "
@@ -104,7 +104,7 @@ def hypomh(events: Sequence[Event], stations: StationTable) -> Iterator[str]:
                 raise InputError(stations.lacks([site]), "Process or locate it again, so that it has its stations.")
             p, s = picks.get((site, "P")), picks.get((site, "S"))
             times = "".join(_hypomh_pick(pick, zero_ns) for pick in (p, s))
-            coda_s = (p.time_ns - zero_ns) / SECOND_NS + p.duration_s if p and p.duration_s else 0
+            coda_s = (p.time_ns - zero_ns) / SECOND_NS + _coda_s(p) if p and _coda_s(p) else 0
             place = f"{station.latitude:11.5f}{station.longitude:11.5f}{station.elevation_m:7.0f}"
             corrections = "".join(f"{0 - delay_s:7.3f}" for delay_s in (station.p_delay_s, station.s_delay_s))
             name, motion = label(p or picks[site, "S"]), _UP_DOWN.get(p.polarity if p else 0, ".")
@@ -115,6 +115,11 @@ def hypomh(events: Sequence[Event], stations: StationTable) -> Iterator[str]:
 def _hypomh_pick(pick: Pick | None, zero_ns: int) -> str:
     seconds, error_s = ((pick.time_ns - zero_ns) / SECOND_NS, max(pick.uncertainty_s, 0.001)) if pick else (0, 0)
     return _fitted(seconds, 8, 3) + _fitted(error_s, 6, 3)
+
+
+def _coda_s(pick: Pick) -> float:
+    """Nothing for one that was cut short, as no phase file can say so."""
+    return 0 if pick.duration_cut_short else pick.duration_s or 0
 
 
 def _minute(time_ns: int, digits: int) -> tuple[datetime, float]:

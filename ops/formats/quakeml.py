@@ -13,7 +13,7 @@ from obspy.core import event as qml
 from daq.disk import replacing
 from daq.errors import InputError
 from locate.event import Arrival, Event
-from locate.source.double_couple import DoubleCouple
+from locate.source.double_couple import DoubleCouple, Mechanism
 from ops.formats.names import EVENT_PREFIX, id_as_name
 
 _KM_PER_DEGREE = 111.195
@@ -86,7 +86,7 @@ def _event(event: Event, with_picks: bool, automatic: Event | None) -> Any:
             magnitude.comments.append(qml.Comment(text="a lower bound", resource_id=f"{root}/magnitude/remarks"))
         out.magnitudes, out.preferred_magnitude_id = [magnitude], magnitude.resource_id
     if event.mechanism:
-        out.focal_mechanisms = [_mechanism(event.mechanism, f"{root}/mechanism", origin.resource_id)]
+        out.focal_mechanisms = _mechanisms(event.mechanism, f"{root}/mechanism", origin.resource_id)
         out.preferred_focal_mechanism_id = out.focal_mechanisms[0].resource_id
     return out
 
@@ -145,6 +145,14 @@ def _ellipsoid(event: Event) -> Any:
         major_axis_plunge=plunge_deg,
         major_axis_rotation=math.degrees(math.atan2(below, right)) % 180,
     )
+
+
+def _mechanisms(mechanism: Mechanism, resource_id: str, origin_id: Any) -> list[Any]:
+    first = _mechanism(mechanism.source, resource_id, origin_id)
+    first.station_polarity_count, first.misfit = mechanism.count, mechanism.misfit
+    words = f"grade {mechanism.quality}; the planes are uncertain by {mechanism.uncertainty_deg:.0f} degrees"
+    first.comments = [qml.Comment(text=words, resource_id=f"{resource_id}/grade")]
+    return [first, *([_mechanism(mechanism.second, f"{resource_id}/second", origin_id)] if mechanism.second else [])]
 
 
 def _mechanism(source: DoubleCouple, resource_id: str, origin_id: Any) -> Any:

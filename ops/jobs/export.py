@@ -14,6 +14,7 @@ from ops.console import progress
 from ops.folder import ResultFolder
 from ops.formats import phases
 from ops.formats.event_waveforms import write_miniseed, write_sac
+from ops.formats.names import id_as_name
 from ops.formats.picks import write_picks
 from ops.formats.station_xml import networks_of, station_document
 from ops.formats.tables import write_catalog, write_geojson
@@ -39,6 +40,13 @@ def export(folder: ResultFolder, form: str, out: Path, choice: Choice) -> None:
     with folder.catalog(read_only=True) as catalog:
         _check_target(folder, out, name in _WAVEFORMS, array := Array.read(catalog))
         events = [] if name == "stationxml" else list(filter(choice.takes, catalog.events()))
+        if (
+            not events
+            and name != "stationxml"
+            and len(catalog.listing)
+            and all(e.magnitude is None for e in catalog.events())
+        ):
+            log.warning("none of these events has a magnitude.")
         time_scale, text, held = catalog.time_scale, catalog.fact(STATION_XML), len(catalog.listing)
     if name == "stationxml":
         _stations(folder, array, text, out)
@@ -67,9 +75,11 @@ def _check_target(folder: ResultFolder, out: Path, is_folder: bool, array: Array
             f"Give --out the name of a {'folder' if is_folder else 'file'}.",
             out,
         )
-    if out.suffix == ".sqlite":
+    if blocking := next((path for path in out.parents if path.is_file()), None):
+        raise InputError("this is a file, and so can hold no other", "Choose another --out.", blocking)
+    if out.suffix.startswith(".sqlite"):
         raise InputError("an export must not take a database's name", "Choose another --out.", out)
-    sources = (folder.archive, folder.records, *array.waveforms)
+    sources = (folder.archive, folder.records, *array.waveforms, *array.tables)
     if folder.is_own_table(target) or any(target.is_relative_to(path.resolve()) for path in sources):
         raise InputError("this is part of the result, or of its input", "Choose another --out.", out)
 
@@ -79,6 +89,8 @@ def _stations(folder: ResultFolder, array: Array, text: bytes, out: Path) -> Non
         raise InputError("this result has no stations", "Make it with --stations.", folder.root)
     with replacing(out) as partial:
         partial.write_bytes(text or station_document(networks_of(array, Waveforms(folder, array.waveforms).holdings())))
+    if not text and any(s.p_delay_s or s.s_delay_s or s.clock_error_s or s.position_error_km for s in array.table):
+        log.warning("StationXML has no place for delays, or for errors of clocks and positions; locate with the table.")
     log.info("%d stations in %s", len(array.stations), out)
 
 
@@ -98,6 +110,9 @@ def _waveforms(
             else:
                 lacking.append(event.id)
             advance(number / len(events))
+    names = {id_as_name(event.id) for event in written}
+    if others := [p.name for p in out.iterdir() if p.name.removesuffix(".mseed") not in names]:
+        log.warning("%s also holds what was there before: %s.", out, listing(sorted(others), 3))
     if lacking:
         log.warning("there are no waveforms of %s.", listing(lacking, 5))
     return written

@@ -57,7 +57,7 @@ def locate(paths: Sequence[Path], config: Config, metrics: Metrics, skip_unknown
                     times_ns = [pick.time_ns for pick in batch[name]] or [start_ns]
                     sources.append(_source(name, times_ns, outcome, locator.stations, config, metrics))
                 advance(len(sources) / len(found.events))
-        keep_array(catalog, config, found.stations, [station.site for station in locator.stations], locator.model)
+        keep_array(catalog, config, found.stations, [each.site for each in locator.stations], locator.model, paths)
         catalog.forget_events([(start_ns, end_ns)])
         catalog.put(sources)
         folder.write_events(catalog)

@@ -10,14 +10,14 @@ from matplotlib import rc_context
 from daq.errors import InputError
 from daq.stations import read_stations
 from daq.times import format_time
+from locate.estimate import TooFewError
 from locate.model_files import read_model
-from locate.statistics.estimate import TooFewError
 from locate.statistics.planning import Picking
 from ops.choice import Choice
 from ops.config import Config
 from ops.console import progress
 from ops.folder import ResultFolder
-from ops.report import calibration, numbers, places, planning, recording, surveys, times
+from ops.report import balls, calibration, numbers, places, planning, recording, surveys, times
 from ops.report.page import Content, Part, lacking, write_page, written
 from ops.report.style import PAPER
 from ops.report.subject import Subject, Wishes
@@ -37,6 +37,7 @@ _CONTENTS: dict[str, dict[str, tuple[str, Callable[[Subject], Content | None]]]]
         "sections": ("Sections", places.sections),
         "record": ("One event's record", places.record),
         "steps": ("Its error ellipse, step by step", places.steps),
+        "mechanisms": ("Mechanisms", balls.of_result),
     },
     "Counts and sizes": {
         "events_per_day": ("Events by time and station", numbers.per_day),
@@ -72,7 +73,6 @@ def report(folder: ResultFolder, out: Path, wishes: Wishes, config: Config) -> P
             for name, (title, make) in own.items()
         ]
         parts = _made(out, makings)
-        (out / _CALIBRATION).unlink(missing_ok=True)
         if subject.calibration:
             calibration.save(out / _CALIBRATION, subject)
         name = subject.array.name if subject.array.name not in ("", "array") else folder.root.resolve().name
@@ -90,7 +90,7 @@ def plan(config: Config, depth_km: float | None, picking: Picking) -> Path:
                 f"there can be no map: {error}", "Check the stations, --depth and --reach.", path
             ) from None
     out = config.required("out")
-    parts = _made(out, [("Planning", "planning", "Expected errors", lambda: content)], page := "planning.html")
+    parts = _made(out, [("Planning", "plan", "Expected errors", lambda: content)], page := "plan.html")
     write_page(out / page, f"{len(stations)} stations of {path.name}", [_signature()], parts)
     return out / page
 

@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from daq.arrays import Floats
 from daq.blocks import Channel
 from daq.times import SECOND_NS, format_time
+from locate.estimate import TooFewError, require
 from locate.geometry import aperture_km
 from locate.statistics.distances import DistanceFit, distances_km, fit_distances
 from locate.statistics.durations import DurationFit, fit_duration_magnitudes, matched
-from locate.statistics.estimate import TooFewError, require
-from ops.config import StationDistance, save_settings, station_sections
+from ops.config import StationDistance, read_config, save_settings, station_sections
 from ops.report.page import Content, Table
 from ops.report.style import BLUE, MANY_MARKS, MOST_PANELS, ORANGE, label_logarithmic, panels
 from ops.report.subject import Subject
@@ -199,9 +199,11 @@ def _unlocated_rows(
 
 
 def save(path: Path, subject: Subject) -> None:
-    """With the result's other settings, so that it can stand in for them."""
+    """With the result's other settings, so that it can stand in for them. Earlier fits stay until they are replaced."""
     used = subject.settings
     names = "tape", "trigger", "cross_reference", "picker", "association", "location", "prior", "magnitude"
     title = "The last run's settings, with the coefficients that the report has fitted. Pass it with --config."
-    kept = station_sections(used.magnitude_settings().stations)
+    earlier = read_config(path) if path.exists() else used
+    kept = station_sections({**used.magnitude_settings().stations, **earlier.magnitude_settings().stations})
+    kept |= {f"distance.{json.dumps(channel)}": formula for channel, formula in earlier.distance.items()}
     save_settings(path, {name: getattr(used, name) for name in names} | kept | subject.calibration, title)

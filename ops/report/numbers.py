@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from daq.blocks import Channel
 from daq.times import DAY_NS, SECOND_NS, format_time
+from locate.estimate import TooFewError, require
 from locate.statistics.counts import events_by_station_count, events_per_period
-from locate.statistics.estimate import TooFewError, require
 from locate.statistics.frequency import FrequencySize, binned, gutenberg_richter, ishimoto_iida
 from ops.report.page import Content, Table
 from ops.report.style import (

@@ -13,9 +13,9 @@ from matplotlib.patheffects import AbstractPathEffect, withStroke
 from daq.arrays import Floats
 from daq.stations import Station
 from daq.times import SECOND_NS, format_time
+from locate.estimate import TooFewError, require
 from locate.event import Event
 from locate.geometry import Plane, plane_about
-from locate.statistics.estimate import TooFewError, require
 from locate.statistics.sections import Cut, cut_through, trend_deg
 from ops.jobs.records import record_window
 from ops.report.page import Content, Table

@@ -8,9 +8,9 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.ticker import FuncFormatter
 
 from daq.stations import Station
+from locate.estimate import TooFewError, require
 from locate.geometry import aperture_km, ground_km, plane_about
 from locate.model import VelocityModel
-from locate.statistics.estimate import TooFewError, require
 from locate.statistics.planning import Picking, expected_errors
 from ops.report.page import Content, Table
 from ops.report.places import draw_stations, label_map
@@ -61,7 +61,7 @@ def error_maps(stations: Sequence[Station], model: VelocityModel, depth_km: floa
     caption = (
         f"The errors that nine locations in ten stay within, for an earthquake {depth_km:g} km below sea level, if "
         f"{which} gives {picks}, and the model is right to {100 * picking.model_error:g} %. Where they near the depth "
-        "itself, it is unresolved."
+        "itself, it is unresolved. White is above the ground, or has fewer than three stations in reach."
     )
     latitudes, longitudes, _ = plane.to_degrees(*points.T)
     rows = np.column_stack(

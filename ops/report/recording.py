@@ -7,7 +7,7 @@ import numpy as np
 
 from daq.disk import read_text
 from daq.times import SECOND_NS, format_time
-from locate.statistics.estimate import TooFewError
+from locate.estimate import TooFewError
 from ops.report.page import Content, Table
 from ops.report.style import (
     BLUE,

@@ -12,10 +12,10 @@ from daq.stations import Station, StationTable
 from daq.tables import read_table
 from daq.times import Window
 from detect.trigger import Trigger
+from locate.estimate import TooFewError, require
 from locate.event import Event
 from locate.statistics.distances import Explained, sorted_triggers
 from locate.statistics.durations import Reference
-from locate.statistics.estimate import TooFewError, require
 from ops.array import Array
 from ops.catalog import Catalog
 from ops.choice import Choice
@@ -102,7 +102,7 @@ class Subject:
 
     def coverage(self) -> Mapping[Channel, list[Window]]:
         if not self._coverage:
-            raise TooFewError("there are no waveforms")
+            raise TooFewError("there are no waveforms" + " in that time" * bool(self.waveforms.holdings()))
         if self.waveforms.notes:
             raise TooFewError("the input files are no longer all there")
         return self._coverage

@@ -12,7 +12,7 @@ from daq.sensors import Sensors, sensors_in
 from daq.times import SECOND_NS, Window, nanoseconds
 from detect.detector import is_usable
 from detect.sweep import sweep, usual_grid
-from locate.statistics.estimate import TooFewError
+from locate.estimate import TooFewError
 from locate.statistics.noise import power_density
 from ops.array import STATION_XML
 from ops.jobs.recording import batch_s, usual_rate_hz

@@ -7,8 +7,8 @@ import numpy as np
 
 from daq.times import SECOND_NS, format_time
 from locate.corrections import station_residuals
+from locate.estimate import TooFewError, require
 from locate.geometry import aperture_km
-from locate.statistics.estimate import TooFewError, require
 from locate.statistics.times import crossings, pairs_of, s_minus_p, tightest_group, wadati
 from ops.report.page import Content, Table
 from ops.report.residuals import residuals_figure

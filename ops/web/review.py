@@ -16,6 +16,7 @@ from daq.times import SECOND_NS, nanoseconds, time_label
 from detect.detection import Phase
 from locate.event import Arrival, Event, Pick
 from locate.prediction import predictions
+from locate.source.mechanism import motions_of
 from ops.catalog import Catalog
 from ops.identity import SAME_PICK_S
 from ops.jobs.records import record_window
@@ -197,6 +198,7 @@ def _described(site: Site, catalog: Catalog, event_id: str) -> dict[str, object]
         "comment": now.comment,
         "reason": now.reason,
         "origin": _origin(event),
+        "mechanism": event and _mechanism(catalog.mechanisms.attached(event)),
         "automatic": None if now.is_automatic else _origin(catalog.automatic(event_id)),
         "picks": [_arrival(arrival, table) for arrival in event.arrivals] if event else list(map(_pick, now.picks)),
         "stations": [
@@ -215,6 +217,18 @@ def _origin(event: Event | None) -> dict[str, object] | None:
         return None
     brief = dict(zip(Listed._fields[4:], Listed.of(event, "")[4:], strict=True))
     return brief | {"time": event.time_ns / SECOND_NS, "time_error_s": event.time_error_s}
+
+
+def _mechanism(event: Event) -> dict[str, object] | None:
+    if not (found := event.mechanism):
+        return None
+    return {
+        "planes": [str(found.source), str(found.source.auxiliary)],
+        "tensor": found.source.tensor.tolist(),
+        "motions": [(motion.azimuth_deg, motion.takeoff_deg, motion.polarity) for motion in motions_of(event)],
+        "quality": found.quality,
+        "uncertainty_deg": found.uncertainty_deg,
+    }
 
 
 def _arrival(arrival: Arrival, table: StationTable) -> dict[str, object]:

@@ -11,13 +11,13 @@ from daq.stations import Station, StationTable
 from daq.times import DAY_NS, nanoseconds
 from detect.trigger import Trigger
 from locate import Arrival, Event, Locator, Pick, VelocityModel
+from locate.estimate import TooFewError
 from locate.geometry import Plane, plane_about
 from locate.rays import TIME, rays_to
 from locate.source.double_couple import DoubleCouple
 from locate.statistics.counts import events_by_station_count, events_per_period
 from locate.statistics.distances import distances_km, fit_distances, sorted_triggers
 from locate.statistics.durations import Reference, fit_duration_magnitudes, matched
-from locate.statistics.estimate import TooFewError
 from locate.statistics.frequency import gutenberg_richter, ishimoto_iida
 from locate.statistics.noise import power_density
 from locate.statistics.planning import Picking, expected_errors

@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 from daq.errors import InputError
 from daq.stations import StationTable, read_stations
 from daq.times import parse_time
-from locate.source.double_couple import DoubleCouple
+from locate.source.double_couple import DoubleCouple, Mechanism
 from ops.choice import Choice
 from ops.folder import ResultFolder
 from ops.formats import phases
@@ -100,10 +100,20 @@ def test_locate_reads_the_picks_back_and_finds_the_same_events(simulation, expor
             (event.latitude, event.longitude), abs=2e-4
         )
         assert float(row["depth_km"]) == pytest.approx(event.depth_km, abs=0.05)
+        if not any(arrival.pick.duration_cut_short for arrival in event.arrivals):
+            assert float(row["magnitude"]) == pytest.approx(event.magnitude, abs=0.02)
+    for given in (path, simulation / "stations.csv"):
+        with pytest.raises(InputError, match="of its input"):
+            export(ResultFolder(tmp_path / "again"), "csv", given, Choice())
 
 
 def test_quakeml_is_valid_and_its_ellipsoid_and_mechanism_are_the_events(events, tmp_path):
-    every = [replace(events[0], mechanism=DoubleCouple(10, 50, 80)), *events[1:]]
+    every = [
+        replace(
+            events[0], mechanism=Mechanism(DoubleCouple(10, 50, 80), "B", 30, 0.7, 20, 0.1, DoubleCouple(0, 90, 0))
+        ),
+        *events[1:],
+    ]
     for some, name in ((every, "all.xml"), ([], "none.xml")):
         write_quakeml(tmp_path / name, some)
         assert is_quakeml(str(tmp_path / name))

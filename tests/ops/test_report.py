@@ -152,10 +152,10 @@ def test_availability_sees_a_gap_inside_a_file(tmp_path):
 
 def test_plan_needs_only_stations_and_a_model(simulation, processed, tmp_path):
     seisdeck("plan", *tables(simulation), "--out", tmp_path, "--depth", 20)
-    cells = rows(tmp_path / "planning.csv")
+    cells = rows(tmp_path / "plan.csv")
     errors_km = [float(cells[k]["epicentre_error_km"]) for k in (len(cells) // 2, 0)]
     assert 0.1 < errors_km[0] < errors_km[1] / 2
-    assert "20 km below sea level" in (tmp_path / "planning.html").read_text()
+    assert "20 km below sea level" in (tmp_path / "plan.html").read_text()
     assert "above the ground" in refusal("plan", *tables(simulation), "--out", tmp_path, "--depth", -1)
     assert "NONE is not in" in refusal("report", processed, "--group", "S8,S9,NONE")
     assert "no event 'x'" in refusal("report", processed, "--event", "x")

@@ -1,5 +1,6 @@
 // Beside the record: the origin, the picks and the history of an event.
 
+import { beachBall } from "./ball.js";
 import { empty, h, table, toast } from "./dom.js";
 import * as format from "./format.js";
 import { Projection } from "./map.js";
@@ -14,7 +15,7 @@ const FLAGS = {
 };
 const MOTIONS = { 1: ["↑", -1], "-1": ["↓", 0], 0: ["·", 1] }; // how each is shown, and what a click makes it
 
-export function originFacts({ origin, automatic, reason, picks, status }, edit) {
+export function originFacts({ origin, automatic, reason, picks, status, mechanism }, edit) {
   if (status === "gone") return empty("The locator no longer has this event", "The history can bring back a revision of yours.");
   if (!origin) return empty(picks.length ? "No hypocentre" : "No picks yet", reason ? `There are ${reason}.`.replace("There are its", "Its") : "Choose Pick P or Pick S, and click each onset. Three picks give a first place.");
   const km = (value) => format.fixed(value, origin.major_km < 1 ? 2 : 1);
@@ -27,6 +28,10 @@ export function originFacts({ origin, automatic, reason, picks, status }, edit) 
     ["Fit", `rms ${format.fixed(origin.rms_s, 3)} s, ${origin.picks} picks, gap ${format.fixed(origin.gap_deg, 0)}°`],
     ["Grade", [origin.quality, h("span.soft", "; errors are 1 σ")]],
   ];
+  if (mechanism) {
+    const words = `${mechanism.planes.join(" or ")} ± ${format.fixed(mechanism.uncertainty_deg, 0)}°, grade ${mechanism.quality}`;
+    facts.push(["Mechanism", [h("div", { title: "Strike, dip and rake" }, words), beachBall(mechanism)]]);
+  }
   if (automatic && origin.flags.includes("edited")) {
     const plane = new Projection([automatic]);
     facts.push(["Moved", `${km(Math.hypot(plane.east(origin), plane.north(origin)))} km across, ${format.signed(origin.depth_km - automatic.depth_km, 2)} km down`]);

@@ -1,4 +1,4 @@
-"""What the statistics share."""
+"""A measured value with its error, and the refusal to give one."""
 
 import math
 from typing import NamedTuple
