@@ -80,9 +80,7 @@ def rupture(
         axes.legend()
     if speed:
         grid["s"].plot(speed.speeds_m_s / 1000, speed.misfits, color=BLUE)
-        grid["s"].set(
-            xlabel="rupture speed (km/s)", ylabel="rms misfit over the peak", ylim=(0, None)
-        )
+        grid["s"].set(xlabel="rupture speed (km/s)", ylabel="rms misfit over the peak", ylim=(0, None))
     if traces:
         names, rows = [f"{t.ray.station} {t.ray.phase}" for t in traces], [t.values[None] for t in traces]
         _stacked(grid["t"], names, [trace.times_s for trace in traces], speed.pairs if speed else rows)

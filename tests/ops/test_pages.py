@@ -19,7 +19,7 @@ from ops.listing import Listed
 from ops.metrics import Metrics
 from ops.web.site import Site
 from tests.ops.live import configured, listening
-from tests.ops.web import Visitor, copied, visiting
+from tests.ops.web import Visitor, copied, result_with_first_motions, visiting
 from tests.support import T0, free_port, rows, seisdeck, tables, wait_until, written
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -306,3 +306,13 @@ def test_the_pages_filter_and_spectrum_are_scipys(processed, page):
     assert np.allclose(
         decibels, 20 * np.log10(abs(np.fft.rfft(detrend(samples[68:132]) * get_window("hann", 64))[:32])), atol=1e-3
     )
+
+
+def test_a_mechanism_is_drawn_beside_its_origin(page, tmp_path):
+    seisdeck("source", "mechanism", out := result_with_first_motions(tmp_path), "--event", 0)
+    with visiting(out) as visitor:
+        page.goto(f"{visitor.address}/#review?id=0")
+        expect(page.locator("dl.facts").first).to_contain_text(re.compile(r"Mechanism\d+/\d+/\d+ or"))
+        red = "canvas => canvas.getContext('2d').getImageData(130, 120, 1, 1).data[0]"
+        assert page.locator("canvas.ball").evaluate(red) == 86  # a thrust's middle is compression
+        page.goto("about:blank")
