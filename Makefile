@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench install
+.PHONY: demo test test-long lint bench install
 
 demo: .venv/compiled
 	$(BIN)/seisdeck demo --out demo
 	$(BIN)/seisdeck report demo --reference demo/simulated/truth.csv
 
 test: .venv/dev-installed .venv/compiled
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile -m 'not long'
+
+test-long: .venv/dev-installed .venv/compiled
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile -m long
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 Each first motion is predicted from all the others, by every model of a kind in proportion to how well it fits them. A
 kind is supported when its predictions are the better by odds of 50 to 1, and by more than the standard error of that.
+It must also beat a guess that ignores the rays.
 """
 
 import math
@@ -54,19 +55,23 @@ def compare_models(motions: Sequence[Motion]) -> Comparison:
     (cone_weights, by_cones), (_, by_couples) = (_cross_validated(terms @ own) for own in _tensors())
     gains = np.log(by_cones / by_couples)
     is_clear = abs(gains.sum()) > max(_ERRORS * gains.std(ddof=1) * math.sqrt(len(gains)), _LEAST_LEAD)
+    alike = (signs[:, None] == signs).sum(axis=1) / (len(signs) + 1)  # the guess from the others' signs alone
+    is_clear &= max(np.log(own / alike).sum() for own in (by_cones, by_couples)) > _LEAST_LEAD
     supported: Support = "undecided" if not is_clear else "cone" if gains.sum() > 0 else "double couple"
     return Comparison(
         _middle(cone_weights), supported, float((by_cones < 0.5).mean()), float((by_couples < 0.5).mean())
     )
 
 
-def cone_of_nodal_line(depth: float, semi_axis: float, centre: float) -> tuple[float, float]:
+def cone_of_nodal_line(depth: float, semi_axis: float, centre: float, ellipse: bool = False) -> tuple[float, float]:
     """The half-angle, and the axis's tilt, in degrees, from the nodal line at the surface. Any one unit will do.
 
-    The line is a conic with that semi-axis, and its centre so far from the epicentre. The tilt is from the horizontal.
+    The line is a hyperbola with that semi-axis, and its centre so far from the epicentre; the tilt is then from the
+    horizontal. For an `ellipse` it is from the vertical.
     """
     p, q = semi_axis / depth, centre / depth
-    return math.degrees(math.atan2(2 * p, p**2 - q**2 - 1)) / 2, math.degrees(math.atan2(2 * q, p**2 - q**2 + 1)) / 2
+    half_deg, tilt_deg = (math.degrees(math.atan2(2 * own, p**2 - q**2 + k)) / 2 for own, k in ((p, -1), (q, 1)))
+    return 90 - half_deg if ellipse else half_deg, tilt_deg
 
 
 @cache

@@ -79,7 +79,7 @@ def _fitted(design: Floats, observed: Floats, smoothing: float = 0) -> Floats:
 
     if smoothing:
         design, observed = np.vstack([design, smoothing * _bends(n := design.shape[1])]), np.pad(observed, (0, n))
-    scale, size = np.abs(design).max(), float(np.abs(observed).max()) or 1
+    scale, size = float(np.abs(design).max()), float(np.abs(observed).max()) or 1.0
     return np.asarray(nnls(design / scale, observed / size, maxiter=100 * design.shape[1])[0] * size / scale, float)
 
 

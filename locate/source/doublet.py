@@ -84,7 +84,9 @@ def fit_doublet(delays: Sequence[Delay], method: Method = "general", robust: boo
     if np.linalg.cond(design) > _WORST_CONDITION:
         raise TooFewError("the rays leave in too few directions to tell an offset from a delay")
     inverse, first_s = np.linalg.pinv(design), observed_s[0]
-    if method == "vertical" and takeoffs.min() < 90 < takeoffs.max():  # from the means of rays going down and up
+    if method == "vertical":  # from the means of rays going down and up
+        if not takeoffs.min() <= 90 < takeoffs.max():
+            raise TooFewError("a vertical offset needs rays that leave both downwards and upwards")
         means = np.array([own / own.sum() for own in (takeoffs <= 90, takeoffs > 90)])
         inverse = np.linalg.solve(means @ design, means)
     residuals_s = observed_s - first_s - design @ inverse @ (observed_s - first_s)
@@ -100,6 +102,14 @@ def fit_doublet(delays: Sequence[Delay], method: Method = "general", robust: boo
     return Doublet(method, delay_s, values[:3], covariance, math.sqrt(squares / len(delays)), delays, residuals_s)
 
 
+def is_too_restricted(fit: Doublet) -> bool:
+    """Whether the delays demand an offset along an axis that was held."""
+    try:
+        return fit_doublet(fit.delays).differs_from_zero([k for k in range(3) if k not in _UNKNOWNS[fit.method]])
+    except TooFewError:
+        return False
+
+
 def _off_plane(doublet: Doublet, plane: DoubleCouple) -> float:
     """Squared, in standard deviations. These allow for a plane that is itself a few degrees off."""
     normal, slack_m = plane.frame[2], doublet.distance_m.value * math.sin(math.radians(_ON_PLANE_DEG)) / 2
@@ -108,7 +118,8 @@ def _off_plane(doublet: Doublet, plane: DoubleCouple) -> float:
 
 def fault_plane(shocks: Sequence[Doublet], source: DoubleCouple) -> DoubleCouple:
     """The nodal plane that holds the later shocks."""
-    require(len(shocks := [shock for shock in shocks if shock.differs_from_zero()]), 1, "shock with a clear offset")
+    shocks = [shock for shock in shocks if shock.method == "general" and shock.differs_from_zero()]
+    require(len(shocks), 1, "shock with a clear offset by the general method")
     scores = {plane: sum(_off_plane(shock, plane) for shock in shocks) for plane in (source, source.auxiliary)}
     best, other = sorted(scores, key=scores.__getitem__)
     if scores[best] > 4 * len(shocks):

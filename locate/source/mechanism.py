@@ -29,6 +29,7 @@ _POLARIZATION_DEG, _RATIO_DEG, _NODAL = 25, 22, 0.1
 # The least probability, greatest uncertainty and misfit, and least distance from the nodes.
 _GRADES = {"A": (0.8, 25, 0.15, 0.5), "B": (0.6, 35, 0.2, 0.4), "C": (0.5, 45, 0.3, 0.3), "D": (0.35, 50, 0.35, 0)}
 _WIDEST_GAP_DEG = 180
+_SHUFFLES, _CHANCE_FOR_D, _CHANCE_FOR_NONE = 60, 0.02, 0.15
 _TURNS = np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)])  # of the axes T, P and B, which change nothing
 
 
@@ -64,6 +65,8 @@ def fit_mechanism(motions: Sequence[Motion], vp_vs: float = math.sqrt(3)) -> Mec
     require(len({(m.azimuth_deg % 360, m.takeoff_deg) for m in motions}), 4, "different rays")
     if (gap_deg := _gap_deg(motions)) > _WIDEST_GAP_DEG:
         raise TooFewError(f"the rays leave a gap of {gap_deg:.0f}° in azimuth")
+    if (chance := 0 if others else _chance(signed)) > _CHANCE_FOR_NONE:
+        raise TooFewError("the same first motions in any order would fit about equally well")
     fitting = _grid()[0][_acceptable(motions, vp_vs)]
     middle, near = _cluster(fitting)
     source, probability, uncertainty_deg = _source(middle), float(near.mean()), _spread_deg(fitting, middle)
@@ -76,7 +79,7 @@ def fit_mechanism(motions: Sequence[Motion], vp_vs: float = math.sqrt(3)) -> Mec
         other, around = _cluster(fitting[~near])
         second = _source(other) if around.sum() >= _SECOND_SHARE * len(fitting) else None
     for grade, (likely, wide_deg, wrong, clear) in _GRADES.items():
-        is_tight = probability > likely and uncertainty_deg <= wide_deg
+        is_tight = probability > likely and uncertainty_deg <= wide_deg and (chance <= _CHANCE_FOR_D or grade == "D")
         if is_tight and misfit <= wrong and weights.sum() >= clear * sureness.sum():
             return Mechanism(source, grade, uncertainty_deg, probability, len(signed), misfit, second)
     raise TooFewError(
@@ -91,6 +94,14 @@ def _gap_deg(motions: Sequence[Motion]) -> float:
     azimuths, takeoffs = angles_of(motions)
     around = np.sort((azimuths + 180 * (takeoffs > 90)) % 360)
     return float(np.diff(around, append=around[0] + 360).max())
+
+
+def _chance(signed: Sequence[Motion]) -> float:
+    """How often the first motions, dealt out to the rays at random, are fitted as well."""
+    rays, signs = ray_frame(*angles_of(signed))[0], np.array([motion.polarity for motion in signed], np.float32)
+    shuffled = np.random.default_rng(0).permuted(np.tile(signs, (_SHUFFLES, 1)), axis=1)
+    best = (np.vstack([signs, shuffled]) @ np.sign(_terms(rays, rays) @ _grid()[1][:, ::5].copy())).max(axis=1)
+    return float((best[1:] >= best[0]).mean())
 
 
 @cache

@@ -208,6 +208,7 @@ def rupture(
     way = RayPath(
         _medium(depth, earth, vp, vs, density), 1e6, t_star, instrument=_instrument(wwssn, galvanometer, gain)
     )
+    _check_speed(speed, way.source)
     shape = _size_m(size) if size else None, cast(Any, outline.value), start, rise
     given = job.Given(
         _source(mechanism), way, *shape, speed and 1000 * speed, moment, 1000 * np.array(near) if near else None
@@ -250,6 +251,7 @@ def stress(
     if out and not at:
         raise InputError("a strain seismogram needs a place", "Give --at.")
     medium = _medium(depth, earth, vp if vp or vs or depth is not None else 10 / math.sqrt(3), vs, density)
+    _check_speed(speed, medium)
     unit = Crack(_source(mechanism), *_size_m(size), 1, medium)
     if max(size) > 10 * min(size):
         raise InputError("the fault is over ten times as long one way as the other", "Check --size.")
@@ -286,6 +288,11 @@ def _source(angles: _Triple) -> "DoubleCouple":
     if not (0 <= angles[1] <= 90 and max(map(abs, angles)) <= 360):
         raise InputError("these are not a strike, a dip from 0 to 90, and a rake", "Give them in that order.")
     return DoubleCouple(*angles)
+
+
+def _check_speed(speed_km_s: float | None, medium: "Medium") -> None:
+    if speed_km_s and 1000 * speed_km_s > medium.vp_m_s:
+        raise InputError("no rupture outruns P", f"Give a --speed under {medium.vp_m_s / 1000:.3g} km/s.")
 
 
 def _size_m(size_km: tuple[float, float]) -> tuple[float, float]:

@@ -104,6 +104,9 @@ def study(record: Record, path: RayPath, radiation: float, out: Path | None) -> 
         f"± {100 * moment.error / moment.value:.1f} % from noise alone",
         f"duration {found.duration_s:.3g} s, at a resolution of {found.resolution_s:.2g} s",
     ]
+    if found.sign * radiation < 0:
+        finding.values["warning"] = "the first motion is opposite to the radiation's sign; check the mechanism"
+        finding.lines.append(f"take care: {finding.values['warning']}")
     finding.draw = lambda: figures.source_function(found.record, found)
     if out:
         station = record.channel.station if record.channel else ""

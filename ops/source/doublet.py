@@ -8,7 +8,16 @@ from pathlib import Path
 from daq.errors import InputError, suggestion
 from locate.estimate import Estimate, TooFewError
 from locate.source.double_couple import DoubleCouple
-from locate.source.doublet import Delay, Doublet, Method, doublet_type, fault_plane, fit_doublet, is_on_a_nodal_plane
+from locate.source.doublet import (
+    Delay,
+    Doublet,
+    Method,
+    doublet_type,
+    fault_plane,
+    fit_doublet,
+    is_on_a_nodal_plane,
+    is_too_restricted,
+)
 from locate.source.earth import Earth
 from locate.source.medium import Medium
 from locate.source.scaling import fault_length_m, usual_stress_drop_pa
@@ -93,7 +102,10 @@ def _describe(finding: Finding, fit: Doublet, given: Given, medium: Medium) -> N
     finding.lines[0] += f", from {len(fit.delays)} readings that scatter by {fit.sigma_s:.3g} s"
     offsets = {"north_km": 0, "east_km": 1, "down_km": 2}
     for key, k in offsets.items():
-        finding.measured(key, Estimate(fit.offset_m[k], math.sqrt(fit.covariance[k, k])), 1000)
+        finding.measured(key, Estimate(fit.offset_m[k], math.sqrt(fit.covariance[k, k]) or math.inf), 1000)
+    if is_too_restricted(fit):
+        finding.values["warning"] = f"the delays deny a {fit.method} offset, and fit the general method better"
+        finding.lines.append(f"take care: {finding.values['warning']}")
     if not fit.differs_from_zero():
         most_km = (math.hypot(*fit.offset_m) + 2 * math.sqrt(fit.covariance[:3, :3].trace())) / 1000
         finding.unresolved("offset", f"the delays allow none at all, or up to {most_km:.2g} km", *_OFFSET)
@@ -109,9 +121,12 @@ def _describe(finding: Finding, fit: Doublet, given: Given, medium: Medium) -> N
         finding.unresolved("speed or type", "it is not clearly the later shock", "speed_km_s", "type")
         return
     speed = finding.measured("speed_km_s", fit.speed_m_s, 1000)
+    if 1000 * (speed.value - 2 * speed.error) > medium.vp_m_s:
+        finding.unresolved("type", f"at {speed} km/s it began before the first shock's P could reach it", "type")
+        return
     drop_pa = given.stress_drop_pa or (None if given.depth_m is None else usual_stress_drop_pa(given.depth_m))
     length_m = given.moment_nm and drop_pa and fault_length_m(given.moment_nm, drop_pa)
-    on_plane = is_on_a_nodal_plane(fit, given.source) if given.source else None
+    on_plane = is_on_a_nodal_plane(fit, given.source) if given.source and fit.method == "general" else None
     kind = doublet_type(fit.distance_m.value, fit.delay_s.value, medium.vs_m_s, length_m, on_plane)
     finding.values |= {"type": kind, "fault_length_km": length_m and length_m / 1000}
     words = f"{speed}" if speed.value > 0.01 else f"{speed.value:.2g}"
@@ -119,4 +134,4 @@ def _describe(finding: Finding, fit: Doublet, given: Given, medium: Medium) -> N
     if length_m:
         finding.lines[-1] += f", for a first fault {length_m / 1000:.3g} km long"
     if len(kind) == 1:
-        finding.lines[-1] += " (A or B needs --mechanism, --moment and --depth)"
+        finding.lines[-1] += " (A or B needs --mechanism, --moment, --depth and the general method)"

@@ -47,6 +47,10 @@ def study(table: Path, given: Given, traces_file: Path | None, are_seismograms: 
         fault = Fault(given.source, *given.size_m, given.outline, given.start or (0, 0.5), given.rise_s)
     elif not timed:
         raise InputError("there is no duration_s to find the fault by", "Add it, or give --size.", table)
+    elif given.outline != "rectangle":
+        raise InputError("durations give the sides of a rectangle alone", f"Give the {given.outline}'s --size.")
+    elif given.rise_s > durations_s.min():
+        raise InputError("--rise is longer than a whole pulse", "Shorten it.", table)
     else:
         try:
             sizes = fit_size([rays[k] for k in timed], durations_s, given.source, medium)
@@ -118,8 +122,8 @@ def _speed(
         return None
     if size:  # the traces give the time that the front takes, so the speed is no surer than the size
         doubt = math.hypot(size.length_m.error, size.width_m.error) / math.hypot(fault.length_m, fault.width_m)
-        value, error = fit.speed_m_s
-        fit = replace(fit, speed_m_s=Estimate(value, math.hypot(error, doubt * value)))
+        value, own = fit.speed_m_s
+        fit = replace(fit, speed_m_s=Estimate(value, math.hypot(own, doubt * value)))
     share = fit.speed_m_s.value / given.path.source.vs_m_s
     finding.values["misfit"] = float(fit.misfits.min())
     finding.lines.append(

@@ -28,14 +28,19 @@ def study(crack: Crack, at_m: Floats | None, receiver: DoubleCouple, speed_m_s: 
         why = f"the point is within {crack.resolution_m / 1000:.2g} km of the rim, where the stress has no bound"
         finding.unresolved("static change", why, "shear_mpa", "normal_mpa")
     else:
-        shear, normal = (resolved(crack.stress_pa(at_m[None]), receiver)[:, 0] / 1e6).round(9) + 0.0
+        tensor_mpa = crack.stress_pa(at_m[None])[0] / 1e6
+        parts = resolved(tensor_mpa, receiver).tolist()
+        shear, normal = (part if abs(part) > 1e-9 * np.abs(tensor_mpa).max() else 0.0 for part in parts)
         finding.values |= {"shear_mpa": shear, "normal_mpa": normal}
         finding.lines.append(f"static change on {receiver}: shear {shear:+.3g} MPa, tension {normal:+.3g} MPa")
-    if (distance_m := math.hypot(*at_m)) < max(crack.length_m, crack.width_m) / 2:
-        finding.unresolved("strain seismogram", "so near, the fault is not a point", "peak_shear_mpa")
+    if (distance_m := math.hypot(*at_m)) < max(crack.length_m, crack.width_m):
+        finding.unresolved("strain seismogram", "within its own length, the fault is not a point", "peak_shear_mpa")
         return finding
     duration_s = crack.length_m / speed_m_s
-    times_s = np.linspace(0, 1.25 * (distance_m / medium.vs_m_s + duration_s), 2000)
+    waves_s = (distance_m / v + duration_s * np.linspace(-0.01, 1.01, 400) for v in (medium.vp_m_s, medium.vs_m_s))
+    times_s = np.unique(
+        np.concatenate([np.linspace(0, 1.25 * (distance_m / medium.vs_m_s + duration_s), 1000), *waves_s])
+    )
     strain = strain_seismogram(crack.moment_nm * crack.plane.tensor, medium, at_m, times_s, duration_s)
     history = np.vstack([times_s, resolved(strain, receiver), resolved(medium.stress_pa(strain), receiver) / 1e6])
     peak = int(history[3].argmax())
@@ -50,5 +55,5 @@ def study(crack: Crack, at_m: Floats | None, receiver: DoubleCouple, speed_m_s: 
     )
     if out:
         columns = "time_s", "shear_strain", "normal_strain", "shear_mpa", "normal_mpa"
-        write_table(out, columns, ([f"{value:.6g}" for value in row] for row in history.T))
+        write_table(out, columns, ([f"{value:.9g}" for value in row] for row in history.T))
     return finding

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from locate.source.correlation import best_lag
 from locate.source.crust import REFERENCE_CRUST, Layer, crust_response, free_surface
 from locate.source.deconvolution import deconvolve
 from locate.source.double_couple import DoubleCouple
-from locate.source.doublet import Delay, doublet_type, fault_plane, fit_doublet, is_on_a_nodal_plane
+from locate.source.doublet import Delay, doublet_type, fault_plane, fit_doublet, is_on_a_nodal_plane, is_too_restricted
 from locate.source.earth import Earth
 from locate.source.fault import Fault
 from locate.source.ground import Amplitude, ground_coefficients
@@ -87,6 +88,16 @@ def test_poor_first_motions_give_no_mechanism():
             fit_mechanism(given)
 
 
+def test_random_or_unvaried_first_motions_give_no_cone_and_no_good_grade():
+    random, grades = np.random.default_rng(8), []
+    for tensor, wrong in [(np.eye(3), 0), *[(SOURCE.tensor, 0.5)] * 20]:
+        given = motions(random, tensor, 20, wrong)
+        assert compare_models(given).supported == "undecided"
+        with suppress(TooFewError):
+            grades.append(fit_mechanism(given).quality)
+    assert (len(grades) <= 4, set(grades) <= {"D"}) == (True, True)
+
+
 def test_cones_are_recognised_and_double_couples_are_not():
     random, verdicts, errors = np.random.default_rng(3), defaultdict(list), []
     for _ in range(20):
@@ -109,6 +120,8 @@ def test_wakayamas_nodal_cones_follow_but_for_four_misprints(data):
         if found != pytest.approx((float(row["cone_half_angle_deg"]), float(row["axis_inclination_deg"])), abs=3):
             off.add(row["event_id"])
     assert off == {"151", "207", "248", "249"}
+    near, far = np.tan(np.radians([20 - 30, 20 + 30]))
+    assert cone_of_nodal_line(1, (far - near) / 2, (far + near) / 2, ellipse=True) == pytest.approx((30, 20))
 
 
 def test_ground_coefficients_are_right_within_their_errors():
@@ -145,6 +158,15 @@ def test_a_doublets_errors_are_honest():
     assert sum(fit_doublet(delays_to(random, np.zeros(3))).differs_from_zero() for _ in range(200)) <= 6
     with pytest.raises(TooFewError, match="too few directions"):
         fit_doublet([delay._replace(takeoff_deg=30) for delay in delays_to(random, np.zeros(3))])
+
+
+def test_a_held_axis_that_the_delays_deny_is_noticed():
+    random = np.random.default_rng(8)
+    level, upright = (delays_to(random, np.array(offset_m)) for offset_m in ([2e4, 0, 0], [0, 0, 2e4]))
+    assert [is_too_restricted(fit_doublet(own, "vertical")) for own in (level, upright)] == [True, False]
+    assert not is_too_restricted(fit_doublet(level))
+    with pytest.raises(TooFewError, match="both downwards and upwards"):
+        fit_doublet([delay for delay in level if delay.takeoff_deg < 90], "vertical")
 
 
 def test_later_shocks_choose_the_plane_that_holds_them():

@@ -71,6 +71,7 @@ def test_a_real_tape_through_portaudio_gives_the_archive_of_its_file(data, deck)
     assert "captured already" in digitize("bits = 16").stderr
 
 
+@pytest.mark.long
 def test_a_capture_starts_on_signal_and_sounds_an_alarm_at_zeros(deck, tape):
     lead = np.zeros((100 * BLOCK_FRAMES, 4), np.int32)
     np.concatenate([lead, tape[:-6000], lead]).tofile(deck)

@@ -48,6 +48,7 @@ def test_a_pyrenean_sequence_with_local_magnitudes(data, score, tmp_path):
     check_scrambled(score, network, tmp_path, result["found"])
 
 
+@pytest.mark.long
 def test_aftershocks_on_verticals_of_two_gains(data, score, tmp_path):
     """The aim is 30. Most of the references that are missed are placed by wrong picks."""
     network = data / "networks/nepal_gorkha"

@@ -37,6 +37,7 @@ def test_the_simulated_catalogue_is_the_same(simulation, in_memory, tmp_path, se
         )
 
 
+@pytest.mark.long
 def test_a_real_catalogue_is_the_same_through_mosquitto_in_small_blocks(data, mosquitto, tmp_path):
     mosquitto.start()
     network, settings = data / "networks/iceland_dike", f'mqtt = {{broker = "127.0.0.1", port = {mosquitto.port}}}'

@@ -27,6 +27,7 @@ def array(simulation, tmp_path):
         yield digitizers
 
 
+@pytest.mark.long
 def test_iceland_through_serial_gcf_ends_as_process_does_and_keeps_its_ids(data, start, tmp_path):
     network, port = data / "networks/iceland_dike", free_port()
     with closing(GcfArray(obspy.read(network / "waveforms/*"), tmp_path)) as array:

@@ -87,6 +87,7 @@ def test_the_parts_give_what_one_detector_gives_from_end_to_end(swarm, on_thread
     assert not (out / ".parts").exists()
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes_with_other_workers_unless_its_settings_have_changed(swarm, on_threads, start, tmp_path):
     run = start(*command(swarm, tmp_path / "out", "--workers", 1))
     wait_until(lambda: len(finished(tmp_path / "out")) >= 2)
@@ -99,6 +100,7 @@ def test_a_killed_run_resumes_with_other_workers_unless_its_settings_have_change
     assert "kept" not in seisdeck(*command(swarm, tmp_path / "other", "--config", changed)).stderr
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_same(
     swarm, on_threads, simulation, cluster, start, tmp_path, monkeypatch
 ):

@@ -7,6 +7,7 @@ from obspy.io.quakeml.core import _validate
 from tests.support import rows, seisdeck, tables
 
 
+@pytest.mark.long
 def test_seven_tapes_give_a_timed_archive_and_a_catalogue(data, score, tmp_path):
     network, tapes = data / "networks/pyrenees_andorra", data / "tapes"
     seisdeck(

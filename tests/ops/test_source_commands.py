@@ -15,10 +15,13 @@ from daq.errors import InputError
 from daq.times import format_time
 from locate.source.crust import REFERENCE_CRUST
 from locate.source.earth import Earth
+from locate.source.medium import Medium
 from locate.source.path import RayPath
+from locate.source.stress import Crack
 from ops.folder import ResultFolder
 from ops.report import balls
 from ops.report.subject import Subject, Wishes
+from ops.source import stress
 from ops.source.tables import read_motions
 from tests.ops.web import THRUST, result_with_first_motions, visiting
 from tests.support import T0, block, refusal, rows, seisdeck, write_mseed, written
@@ -130,6 +133,12 @@ def test_what_cannot_be_resolved_is_said_and_bad_input_is_refused(tmp_path):
     write_mseed(record := tmp_path / "p.mseed", block(np.zeros(900, np.int32)))
     near = "--path", 9, "--vp", 6, "--gain", 1, "--radiation", 1
     assert "no unbroken data" in refusal("source", "deconvolve", record, "--onset", format_time(T0), *near)
+
+
+def test_a_small_faults_brief_wave_is_not_stepped_over():
+    crack = Crack(THRUST, 20, 20, 0.004, Medium(6000, 3500, 2700))
+    near, far = (stress.study(crack, km * 1e3 * THRUST.frame[2], THRUST, 2800, None).values for km in (10, 100))
+    assert far["peak_shear_mpa"] == pytest.approx(near["peak_shear_mpa"] / 10, rel=0.02)
 
 
 def test_a_pp_is_turned_over_and_must_leave_upwards(tmp_path):

@@ -9,6 +9,7 @@ from tests.support import seisdeck
 
 
 @pytest.mark.parametrize("speed", [160, 320, 640])
+@pytest.mark.long
 def test_simulated_tapes_with_twice_the_wow_long_dropouts_and_a_splice(score, tmp_path, speed):
     scene = kuril_scene(duration_s=4800, events=8, seed=speed)
     scene = replace(scene, stations=scene.stations[:2])
