@@ -51,8 +51,7 @@ def deconvolve(samples: Floats, step_s: float, onset_s: float, path: RayPath, ra
     observed, design = rows[1], rows[2:].T
     sign = min((1, -1), key=lambda sign: _misfit(design, sign * observed))
     residuals = observed - sign * design @ _fitted(design, sign * observed)
-    if not residuals @ residuals < (1 - _LEAST_EXPLAINED) * (observed @ observed):
-        raise TooFewError("no pulse of one sign explains the record: it is too noisy, or the path is not as given")
+    _require_fit(observed, residuals)
     observed, variance = sign * observed, _variance(observed, residuals)
     used = _support(design, observed, variance)
     if used.stop == len(knots_s):
@@ -61,12 +60,18 @@ def deconvolve(samples: Floats, step_s: float, onset_s: float, path: RayPath, ra
     weight, rates = _smoothing(design[:, used], observed, variance), np.zeros(len(knots_s))
     rates[used] = _fitted(design[:, used], observed, weight)
     fitted, wider = design @ rates, design[:, max(used.start - 2, 0) : used.stop + 2]
+    _require_fit(observed, observed - fitted)
     shifts = np.linspace(0, len(fitted), _RESAMPLINGS, endpoint=False).astype(int)
     again = np.array([_fitted(wider, fitted + np.roll(observed - fitted, k), weight).sum() for k in shifts])
     moment_nm = Estimate(knot_s * float(rates.sum()), knot_s * math.sqrt(np.mean((again - rates.sum()) ** 2)))
     knots_s, rates = np.concatenate([[knots_s[0] - knot_s], knots_s]), np.concatenate([[0], rates])
     record = np.array([rows[0], sign * observed, sign * fitted]) - [[0], *[[sign * fitted[0]]] * 2]
     return SourceFunction(knots_s, rates, moment_nm, _duration_s(knots_s, rates), knot_s, sign, record)
+
+
+def _require_fit(observed: Floats, residuals: Floats) -> None:
+    if not residuals @ residuals < (1 - _LEAST_EXPLAINED) * (observed @ observed):
+        raise TooFewError("no pulse of one sign explains the record: it is too noisy, or the path is not as given")
 
 
 def _bends(count: int) -> Floats:
@@ -89,7 +94,7 @@ def _misfit(design: Floats, observed: Floats) -> float:
 
 def _variance(observed: Floats, residuals: Floats) -> float:
     """Of the noise, and greater if that is smooth, as the samples then count as fewer."""
-    lagged = np.clip(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-300), 0, 0.9)
+    lagged = np.clip(residuals[1:] @ residuals[:-1] / (float(residuals @ residuals) or 1.0), 0, 0.9)
     return float(max(residuals.var(), 1e-5 * observed.var()) * (1 + lagged) / (1 - lagged))
 
 

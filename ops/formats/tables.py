@@ -58,18 +58,15 @@ _TRIGGERS = (
     "tape_rate_hz",
     "generator",
 )
-_DISTANT = (
-    "id",
-    "first_arrival",
-    "phase",
+WAVE_COLUMNS = (
     "back_azimuth_deg",
     "back_azimuth_error_deg",
     "apparent_velocity_km_s",
     "slowness_s_km",
     "slowness_error_s_km",
     "rms_s",
-    "station_count",
 )
+_DISTANT = "id", "first_arrival", "phase", *WAVE_COLUMNS, "station_count"
 _SCHEDULE = ("detection_id", "start", "length_s", "station_count", "stations", "onsets", "events", "reason")
 
 

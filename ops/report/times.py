@@ -10,6 +10,7 @@ from locate.corrections import station_residuals
 from locate.estimate import TooFewError, require
 from locate.geometry import aperture_km
 from locate.statistics.times import crossings, pairs_of, s_minus_p, tightest_group, wadati
+from ops.formats.tables import WAVE_COLUMNS
 from ops.report.page import Content, Table
 from ops.report.residuals import residuals_figure
 from ops.report.style import BLUE, GREY, MANY_MARKS, ORANGE, label_logarithmic, label_rows, new_figure, rows_inches
@@ -195,26 +196,7 @@ def plane_waves(subject: Subject) -> Content:
         * (len(sure) < len(found))
     )
     rows = (
-        (
-            c.event.id,
-            c.wave.back_azimuth_deg,
-            c.wave.back_azimuth_error_deg,
-            c.wave.apparent_velocity_km_s,
-            c.wave.slowness_s_km,
-            c.wave.slowness_error_s_km,
-            c.wave.rms_s,
-            c.back_azimuth_deg,
-            c.distance_km,
-        )
+        (c.event.id, *(getattr(c.wave, name) for name in WAVE_COLUMNS), c.back_azimuth_deg, c.distance_km)
         for c in found
     )
-    columns = (
-        "event_id",
-        "back_azimuth_deg",
-        "back_azimuth_error_deg",
-        "apparent_velocity_km_s",
-        "slowness_s_km",
-        "slowness_error_s_km",
-        "rms_s",
-    )
-    return Content(caption, figure, Table((*columns, "epicentre_azimuth_deg", "distance_km"), rows))
+    return Content(caption, figure, Table(("event_id", *WAVE_COLUMNS, "epicentre_azimuth_deg", "distance_km"), rows))

@@ -13,7 +13,9 @@ import pytest
 
 from daq.errors import InputError
 from daq.times import format_time
+from locate.estimate import TooFewError
 from locate.source.crust import REFERENCE_CRUST
+from locate.source.deconvolution import deconvolve
 from locate.source.earth import Earth
 from locate.source.medium import Medium
 from locate.source.path import RayPath
@@ -22,6 +24,7 @@ from ops.folder import ResultFolder
 from ops.report import balls
 from ops.report.subject import Subject, Wishes
 from ops.source import stress
+from ops.source.deconvolve import instrument_in, read_record
 from ops.source.tables import read_motions
 from tests.ops.web import THRUST, result_with_first_motions, visiting
 from tests.support import T0, block, refusal, rows, seisdeck, write_mseed, written
@@ -118,6 +121,20 @@ def test_a_far_record_is_deconvolved_with_a_real_instrument(data, tmp_path):
     obspy.Trace(noisy.astype(np.int32), header).write(record := str(tmp_path / "p.mseed"))
     options = "--onset", onset, "--distance", 60, "--depth", 500, "--response", station_xml
     assert answer("deconvolve", record, *options, "--radiation", 0.5)["moment_nm"] == pytest.approx(5e18, rel=0.05)
+
+
+def test_a_near_record_that_rings_gives_no_moment(data):
+    folder = data / "networks/pyrenees_andorra"
+    onset = next(
+        r["time"]
+        for r in rows(folder / "picks.csv")
+        if (r["event_id"], r["station"], r["phase"]) == ("an2", "CSOR", "P")
+    )
+    record = read_record(folder / "waveforms", "CSOR", onset, 1)
+    rock = Medium(6000, 3464, 2700)
+    path = RayPath(rock, 2e4, 0.02, instrument=instrument_in(folder / "stations.xml", record))
+    with pytest.raises(TooFewError, match="no pulse of one sign"):
+        deconvolve(record.samples, record.step_s, record.onset_s, path, 0.52)
 
 
 def test_what_cannot_be_resolved_is_said_and_bad_input_is_refused(tmp_path):
