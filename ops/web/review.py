@@ -105,7 +105,7 @@ def change(site: Site, asked: _Change) -> dict[str, object]:
         raise HTTPException(403, "This result is read-only. Copy its folder, and review the copy.")
     with site.folder.catalog() as catalog:
         now = _begun(catalog, asked.edit) if asked.id is None else _current(catalog, asked.id, site.array().table)
-        if asked.id is None or asked.version == _version(now):
+        if asked.id is None or _is_as_seen(now, asked):
             edited = _edited(site, catalog, now, asked.edit).following(catalog.automatic(now.id))
             if (news := catalog.add_review(now, replace(edited, made_ns=time.time_ns()))) is not None:
                 site.on_review(now.id, news)
@@ -148,7 +148,14 @@ def _renamed(pick: Pick, table: StationTable) -> Pick:
 def _version(review: Review) -> str:
     """The locator may change an event too, and adds no revision when it does."""
     picks = [(pick.site, pick.phase, pick.time_ns) for pick in review.picks]
-    return f"{review.revision}.{zlib.crc32(repr(picks).encode()):08x}"
+    is_provisional = bool(review.event and "provisional" in review.event.flags)
+    return f"{review.revision}.{'p' * is_provisional}{zlib.crc32(repr(picks).encode()):08x}"
+
+
+def _is_as_seen(now: Review, asked: _Change) -> bool:
+    """A provisional event may gain picks faster than it can be looked at, and can still be rejected."""
+    is_rejection = isinstance(asked.edit, _Judge) and asked.edit.verdict == "rejected"
+    return asked.version == _version(now) or (is_rejection and asked.version.startswith(f"{now.revision}.p"))
 
 
 def _edited(site: Site, catalog: Catalog, now: Review, edit: _Edit) -> Review:

@@ -1,6 +1,7 @@
 """`seisdeck run`, fed by simulated digitizers on pseudo-terminals."""
 
 import random
+import re
 import sqlite3
 import threading
 import time
@@ -75,7 +76,8 @@ def test_late_dead_and_wrongly_dated_stations_hold_nobody_up(simulation, array, 
     catalog = check_equals_process(tmp_path / "out", tmp_path / "out/archive", simulation)
     assert len(catalog) == 3
     assert names[0] in [row["event_id"] for row in catalog]
-    assert "withdrawn" not in run.log
+    assert not re.search(r"event (\S+) final.*event \1 withdrawn", run.log, re.DOTALL)  # a provisional one may be
+    assert {*re.findall(r"event (\S+) (?:provisional|final)", run.log)} == {row["event_id"] for row in catalog}
     assert "S8" in {row["station"] for row in rows(tmp_path / "out/picks.csv")}
 
 

@@ -4,6 +4,7 @@ import os
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import obspy
@@ -14,6 +15,7 @@ from daq.stations import Station, StationTable
 from daq.times import parse_time
 from locate import InversionSettings, Locator, Pick, VelocityModel
 from locate.prediction import predictions
+from ops.catalog import Source
 from ops.catalog_schema import MIGRATIONS
 from ops.folder import ResultFolder
 from tests.ops.web import Visitor, copied, visiting
@@ -302,3 +304,13 @@ def test_stations_that_are_given_to_serve_replace_their_namesakes(simulation, ou
         len(before["picks"]),
     )
     wait_until(lambda: "edited" in rows(out / "catalog.csv")[0]["flags"])
+
+
+def test_a_provisional_event_that_has_gained_a_pick_can_be_rejected_but_not_accepted_unseen(out):
+    with ResultFolder(out).catalog() as catalog, visiting(out) as visitor:
+        whole = replace(next(catalog.events()), id="early", flags=("provisional",))
+        catalog.revise(Source("preview", 1, 0, 1, [replace(whole, arrivals=whole.arrivals[:-1])], ""), final=False)
+        seen = visitor.json("event", id="early")
+        catalog.revise(Source("preview", 2, 0, 1, [whole], ""), final=False)
+        visitor.edit(seen, "verdict", 409, verdict="accepted")
+        assert visitor.edit(seen, "verdict", verdict="rejected")["status"] == "rejected"
