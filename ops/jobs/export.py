@@ -39,18 +39,17 @@ def export(folder: ResultFolder, form: str, out: Path, choice: Choice) -> None:
         raise InputError(f"there is no format {form!r}", suggestion(name, _FORMATS))
     with folder.catalog(read_only=True) as catalog:
         _check_target(folder, out, name in _WAVEFORMS, array := Array.read(catalog))
-        events = [] if name == "stationxml" else list(filter(choice.takes, catalog.events()))
-        if (
-            not events
-            and name != "stationxml"
-            and len(catalog.listing)
-            and all(e.magnitude is None for e in catalog.events())
-        ):
-            log.warning("none of these events has a magnitude.")
-        time_scale, text, held = catalog.time_scale, catalog.fact(STATION_XML), len(catalog.listing)
-    if name == "stationxml":
-        _stations(folder, array, text, out)
-        return
+        if name == "stationxml":
+            _stations(folder, array, catalog.fact(STATION_XML), out)
+            return
+        events, any_magnitude = [], False
+        for event in catalog.events():
+            any_magnitude |= event.magnitude is not None
+            if choice.takes(event):
+                events.append(event)
+        time_scale, held = catalog.time_scale, len(catalog.listing)
+    if held and not events and not any_magnitude:
+        log.warning("none of these events has a magnitude.")
     if name in _WAVEFORMS:
         events = _waveforms(Waveforms(folder, array.waveforms), events, name, array, time_scale, out)
     elif name in _PHASES:

@@ -105,8 +105,7 @@ def study(record: Record, path: RayPath, radiation: float, out: Path | None) -> 
         f"duration {found.duration_s:.3g} s, at a resolution of {found.resolution_s:.2g} s",
     ]
     if found.sign * radiation < 0:
-        finding.values["warning"] = "the first motion is opposite to the radiation's sign; check the mechanism"
-        finding.lines.append(f"take care: {finding.values['warning']}")
+        finding.warn("the first motion is opposite to the radiation's sign; check the mechanism")
     finding.draw = lambda: figures.source_function(found.record, found)
     if out:
         station = record.channel.station if record.channel else ""

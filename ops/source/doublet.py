@@ -104,8 +104,7 @@ def _describe(finding: Finding, fit: Doublet, given: Given, medium: Medium) -> N
     for key, k in offsets.items():
         finding.measured(key, Estimate(fit.offset_m[k], math.sqrt(fit.covariance[k, k]) or math.inf), 1000)
     if is_too_restricted(fit):
-        finding.values["warning"] = f"the delays deny a {fit.method} offset, and fit the general method better"
-        finding.lines.append(f"take care: {finding.values['warning']}")
+        finding.warn(f"the delays deny a {fit.method} offset, and fit the general method better")
     if not fit.differs_from_zero():
         most_km = (math.hypot(*fit.offset_m) + 2 * math.sqrt(fit.covariance[:3, :3].trace())) / 1000
         finding.unresolved("offset", f"the delays allow none at all, or up to {most_km:.2g} km", *_OFFSET)

@@ -31,6 +31,10 @@ class Finding:
         self.values |= dict.fromkeys(keys)
         self.values["unresolved"] = f"{self.values.get('unresolved', '')} {self.lines[-1]}".strip()
 
+    def warn(self, words: str) -> None:
+        self.values["warning"] = words
+        self.lines.append(f"take care: {words}")
+
     def show(self, as_json: bool, plot: Path | None) -> None:
         print(json.dumps(self.values, indent=1, ensure_ascii=False) if as_json else "\n".join(self.lines))
         if plot and self.draw:

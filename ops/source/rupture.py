@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -67,12 +68,12 @@ def study(table: Path, given: Given, traces_file: Path | None, are_seismograms: 
     if speed_m_s := given.speed_m_s or (speed and speed.speed_m_s.value):
         times_s = _times_s(fault, speed_m_s, given.path)
         paths = {row.text("station"): 1000 * row.number("path_km", 1e-6) for row in rows if row.has("path_km")}
-        made = list(_synthetics(fault, speed_m_s, rays, paths, times_s, given))
+        made = cache(lambda: list(_synthetics(fault, speed_m_s, rays, paths, times_s, given)))  # if any is asked for
         if out:
-            _write(out, fault, speed_m_s, made, given)
+            _write(out, fault, speed_m_s, made(), given)
             finding.lines.append(f"synthetics are in {out}")
         if not (sizes or traces):
-            finding.draw = lambda: figures.synthetics(made)
+            finding.draw = lambda: figures.synthetics(made())
     elif out:
         finding.unresolved("synthetic", "it needs --speed, or traces that give one")
     if not finding.lines:
